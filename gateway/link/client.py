@@ -19,6 +19,7 @@ from gateway.link import streams, wire
 from gateway.link.client_session import ClientSession, Done
 from gateway.link.codec import KIND_OF_TYPE
 from gateway.link.endpoint import parse_endpoint
+from gateway.link.held_keys import net_key_changes
 from gateway.plan import Config, find_config
 
 MAX_QUEUED_EVENTS = 65536
@@ -134,7 +135,8 @@ class Client:
 
     def _queue(self, event: Event) -> None:
         if len(self._events) >= MAX_QUEUED_EVENTS:  # nobody is taking them: keep only the present
-            self._events = deque(each for each in self.session.mirror.latest.values() if each is not event)
+            present = [each for each in self.session.mirror.latest.values() if each is not event]
+            self._events = deque([*net_key_changes(self._events), *present])
         self._events.append(event)
 
     def _wake(self) -> None:

@@ -1,5 +1,7 @@
 """Keeps key events paired at the client, so that no key stays down when the link fails."""
 
+from collections.abc import Iterable
+
 from gateway.events import Event
 
 _DOWN, _UP = 0, 1
@@ -15,6 +17,17 @@ def _action_and_key(event: Event) -> tuple[int, tuple[int, ...]] | None:
     else:
         return None
     return action, (event.property_id, event.area, display, code)
+
+
+def net_key_changes(events: Iterable[Event]) -> list[Event]:
+    """Of events that must be dropped, the few that leave each key as all of them would."""
+    kept: dict[tuple[int, tuple[int, ...]], Event] = {}
+    for event in events:
+        if found := _action_and_key(event):
+            action, key = found
+            if action == _DOWN or kept.pop((_DOWN, key), None) is None:
+                kept[found] = event
+    return list(kept.values())
 
 
 class HeldKeys:
