@@ -6,6 +6,7 @@ included, is unchanged. Anything else, an unwritable disk too, just means compil
 
 import json
 import os
+import sys
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -32,7 +33,9 @@ def _program_fingerprint() -> str:
     parts = ("profile", "engine", "vhal")
     files = sorted(path for part in parts for path in (_PACKAGE / part).rglob("*.py"))
     files += [_PACKAGE / "vhal" / "catalogue.json", _PACKAGE / "plan.py", _PACKAGE / "text.py"]
-    return fingerprint(b"".join(path.read_bytes() for path in files))
+    # By its folder's name, which holds the version: importlib.metadata would double the time to start.
+    libraries = [each.name for folder in sys.path for each in sorted(Path(folder).glob("cantools-*-info"))]
+    return fingerprint(b"".join([*(path.read_bytes() for path in files), *map(os.fsencode, libraries)]))
 
 
 def _read(entry: Path, identity: list[str]) -> Plan | None:
@@ -65,7 +68,8 @@ def _write(entry: Path, body: bytes) -> None:
 
 def load_plan(name_or_path: str | Path) -> Plan:
     path = locate_profile(name_or_path)
-    absolute = os.path.abspath(path)
+    # Not abspath(), which drops `folder/..` although the folder may be a link.
+    absolute = str(path.absolute())
     identity = [absolute, _program_fingerprint()]
     entry = cache_folder() / f"{fingerprint(os.fsencode(absolute))}.plan"
     if plan := _read(entry, identity):
@@ -74,7 +78,7 @@ def load_plan(name_or_path: str | Path) -> Plan:
     from gateway.profile.compiler import compile_profile
 
     compiled = compile_profile(path)
-    files = {os.path.abspath(name): fingerprint(data) for name, data in compiled.files.items()}
+    files = {str(name.absolute()): fingerprint(data) for name, data in compiled.files.items()}
     body = json.dumps({"identity": identity, "files": files, "plan": compiled.plan}).encode()
     _write(entry, body)
     # As a later start would read it, so that the two cannot differ.
