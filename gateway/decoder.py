@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from gateway._native import ffi, lib
 from gateway.engine.integrity import ALGORITHMS, TERMS, covered_bits
 from gateway.errors import CanvhalError
-from gateway.plan import NEVER_NS, Field, Input, Message
+from gateway.plan import NEVER_NS, Field, Input, Message, has_senders
 from gateway.sources.ring import Ring
 
 # Time in nanoseconds, raw value, input index, flags: cv_change in native/decoder.h.
@@ -45,6 +45,12 @@ def _load_number(target: Any, parts: list[Field]) -> None:
         load_field(target.parts[index], part)
 
 
+def _as_signed(ranges: list[list[int]]) -> list[list[int]]:
+    """The decoder holds 64 unsigned bits in a signed number."""
+    below = [[low, min(high, 2**63 - 1)] for low, high in ranges if low < 2**63]
+    return below + [[max(low, 2**63) - 2**64, high - 2**64] for low, high in ranges if high >= 2**63]
+
+
 def _reinterpreter(spec: Input) -> Callable[[int], float] | None:
     """Turns the decoder's signed 64 bits into the value, for the few signals where they differ."""
     bits = spec["field"]["bits"]
@@ -68,14 +74,20 @@ class Decoder:
         self.native.change_capacity = _BATCH + lib.cv_decoder_headroom(self.native)
         self.native.buckets = self._array("uint32_t", self.native.bucket_count)
         self.native.changes = self._array("cv_change", self.native.change_capacity)
+        self._ranges: list[list[int]] = []
         self._load_messages(messages)
         self._load_inputs(inputs)
+        self.native.ranges = self._array("cv_range", len(self._ranges))
+        self.native.ranges[0 : len(self._ranges)] = self._ranges
         self._messages, self._inputs = messages, inputs
         self.urgent_ids = self._array("uint8_t", lib.CV_OTHER_IDS + 1)
         for index, message in enumerate(messages):
             if "integrity" in message:
                 patience_ns = min((spec["timeout_ns"] for spec in inputs if spec["message"] == index), default=NEVER_NS)
                 self.native.messages[index].integrity = self._load_integrity(message["integrity"], patience_ns)
+            if "same_as" in message:
+                for key in ("first_input", "input_count", "first_condition", "condition_count", "integrity"):
+                    setattr(self.native.messages[index], key, getattr(self.native.messages[message["same_as"]], key))
         if not lib.cv_decoder_init(self.native):
             raise CanvhalError(f"the profile matches ids in more than {lib.CV_MAX_MASKS} different ways")
         self._reinterpreters = {
@@ -91,22 +103,22 @@ class Decoder:
         conditions = [condition for message in messages for condition in message["conditions"]]
         self.native.messages = self._array("cv_message", len(messages))
         self.native.conditions = self._array("cv_condition", len(conditions))
-        self.native.ranges = self._array("cv_range", sum(len(each["ranges"]) for each in conditions))
-        next_condition = next_range = 0
+        next_condition = 0
         for index, message in enumerate(messages):
             target = self.native.messages[index]
             target.id, target.mask = message["id"], message["mask"]
-            target.bus, target.extended = message["bus"], message["extended"]
+            target.bus, target.extended, target.has_senders = message["bus"], message["extended"], has_senders(message)
             target.first_condition, target.condition_count = next_condition, len(message["conditions"])
             for condition in message["conditions"]:
                 native = self.native.conditions[next_condition]
                 next_condition += 1
                 load_field(native.field, condition["field"])
                 native.parent = -1 if condition["parent"] < 0 else target.first_condition + condition["parent"]
-                native.first_range, native.range_count = next_range, len(condition["ranges"])
-                for bounds in condition["ranges"]:
-                    self.native.ranges[next_range] = bounds
-                    next_range += 1
+                self._add_ranges(native, condition["ranges"])
+
+    def _add_ranges(self, target: Any, ranges: list[list[int]]) -> None:
+        target.first_range, target.range_count = len(self._ranges), len(ranges)
+        self._ranges += ranges
 
     def _load_inputs(self, inputs: list[Input]) -> None:
         self.native.inputs = self._array("cv_input", len(inputs))
@@ -120,7 +132,10 @@ class Decoder:
             load_field(target.field, spec["field"])
             target.condition = -1 if spec["condition"] < 0 else message.first_condition + spec["condition"]
             target.label = index
-            target.min_length = spec["min_length"]
+            target.is_id, target.takes_all = spec["is_id"], spec["takes_all"]
+            if spec["is_id"]:
+                target.field.end = 0
+            self._add_ranges(target, _as_signed(spec["error_codes"]))
             target.timeout_ns = spec["timeout_ns"]
             target.repeat_after_ns = spec["repeat_after_ns"]
 
@@ -185,16 +200,12 @@ class Decoder:
         ffi.buffer(self.native.counts)[:] = bytes(ffi.sizeof(self.native.counts))
         self.native.next_log = lib.CV_REPEATED_LOG if is_repeat else lib.CV_FOLLOWING_LOG
 
-    def message_frames(self) -> list[int]:
-        """How many frames matched each message of the plan."""
-        return [self.native.messages[index].frames for index in range(len(self._messages))]
-
     def integrity_counts(self) -> list[IntegrityCounts]:
         """One entry for each message that has a checksum or a counter."""
         return [
             IntegrityCounts(message["bus"], message["name"], native.frames, checks.bad_checksums, checks.frozen_frames)
             for index, message in enumerate(self._messages)
-            if (checks := (native := self.native.messages[index]).integrity)
+            if "same_as" not in message and (checks := (native := self.native.messages[index]).integrity)
         ]
 
     def drain(self, ring: Ring, until_ns: int = NEVER_NS) -> Iterator[Iterable[Change]]:

@@ -43,7 +43,12 @@ class Input(TypedDict):
     field: Field
     is_float: bool
     condition: int
-    min_length: int
+    # The raw codes that are no value, as ranges. A float's are its bits.
+    error_codes: list[list[int]]
+    # It reads the frame's id, and no field.
+    is_id: bool
+    # Of a message with several senders, it takes every frame, and does not keep to the sender that has a value.
+    takes_all: bool
     timeout_ns: int
     repeat_after_ns: int
 
@@ -60,6 +65,8 @@ class Message(TypedDict):
     cycle_ms: int | None
     conditions: list[Condition]
     integrity: NotRequired[dict[str, Any]]
+    # Set where this is only another id of an earlier message, whose inputs it feeds.
+    same_as: NotRequired[int]
 
 
 class Area(TypedDict):
@@ -86,6 +93,13 @@ class Config(TypedDict):
     areas: list[Area]
 
 
+class Remark(TypedDict):
+    """What `check` says of a profile that loads. A failure has cost it a property."""
+
+    text: str
+    is_failure: bool
+
+
 class Plan(TypedDict):
     name: str
     description: str
@@ -99,6 +113,16 @@ class Plan(TypedDict):
     sources: dict[str, list[str]]
     # What sections of the profile leave for parts other than the engine, by section name.
     sections: dict[str, Any]
+    remarks: list[Remark]
+
+
+def has_senders(message: Message) -> bool:
+    """Whether several may send it, told apart by the id's low byte."""
+    return message["mask"] & 0xFF != 0xFF
+
+
+def failures(plan: Plan) -> list[str]:
+    return [remark["text"] for remark in plan["remarks"] if remark["is_failure"]]
 
 
 def transmittable(plan: Plan) -> list[dict[str, Any]]:

@@ -19,8 +19,8 @@ static void find_runs(cv_decoder *decoder, cv_message *message)
     cv_input *inputs = decoder->inputs + message->first_input;
     for (uint32_t at = message->input_count; at--;) {
         const int goes_on = at + 1 < message->input_count && inputs[at + 1].condition == inputs[at].condition;
-        if (at + 1 == message->input_count || inputs[at].min_length < message->min_length)
-            message->min_length = inputs[at].min_length;
+        if (at + 1 == message->input_count || inputs[at].field.end < message->min_length)
+            message->min_length = inputs[at].field.end;
         inputs[at].run = goes_on ? inputs[at + 1].run + 1 : 1;
     }
     cv_condition *conditions = decoder->conditions + message->first_condition;
@@ -111,6 +111,19 @@ void cv_decoder_advance(cv_decoder *decoder, int64_t now_ns)
     }
 }
 
+static int is_among(const cv_range *range, uint32_t count, int64_t raw)
+{
+    int found = 0;
+    for (; count; count--, range++)
+        found |= (range->low <= raw) & (raw <= range->high);
+    return found;
+}
+
+static int is_error_code(const cv_decoder *decoder, const cv_input *input, int64_t raw)
+{
+    return is_among(decoder->ranges + input->first_range, input->range_count, raw);
+}
+
 static void resolve_multiplexing(cv_decoder *decoder, const cv_message *message, const cv_frame *frame)
 {
     cv_condition *const conditions = decoder->conditions, *condition = conditions + message->first_condition;
@@ -120,17 +133,14 @@ static void resolve_multiplexing(cv_decoder *decoder, const cv_message *message,
     for (uint32_t left = message->condition_count; left; left--, condition++) {
         if (!condition->shares_field)
             selector = cv_field_read(&condition->field, frame->data);
-        int holds = 0;
-        const cv_range *range = ranges + condition->first_range;
-        for (uint32_t count = condition->range_count; count; count--, range++)
-            holds |= (range->low <= selector) & (selector <= range->high);
+        const int holds = is_among(ranges + condition->first_range, condition->range_count, selector);
         condition->holds = holds & (length >= condition->field.end) &
                            (condition->parent < 0 || conditions[condition->parent].holds);
     }
 }
 
 /* The hottest loop. What it needs of the decoder is in locals, since any store of a byte could alias the rest. */
-static void decode_run(cv_decoder *decoder, cv_input *input, const cv_frame *frame)
+static inline void decode_inputs(cv_decoder *decoder, cv_input *input, uint32_t count, const cv_frame *frame)
 {
     const int64_t now_ns = decoder->now_ns;
     const unsigned length = frame->length;
@@ -138,9 +148,9 @@ static void decode_run(cv_decoder *decoder, cv_input *input, const cv_frame *fra
     unsigned is_urgent = 0;
     int64_t seen_ns = now_ns, gap_ns = 0;
     int32_t flags = 0;
-    for (const cv_input *end = input + input->run; input < end; input++) {
-        if (__builtin_expect((length < input->min_length) | (length < input->field.end), 0)) {
-            if (length >= input->min_length && input->fault != CV_CUT_SHORT) {
+    for (const cv_input *end = input + count; input < end; input++) {
+        if (__builtin_expect(length < input->field.end, 0)) {
+            if (input->fault != CV_CUT_SHORT) {
                 input->fault = CV_CUT_SHORT;
                 *change++ = (cv_change){now_ns, 0, input->label, CV_CUT_SHORT};
                 is_urgent = 1;
@@ -151,7 +161,7 @@ static void decode_run(cv_decoder *decoder, cv_input *input, const cv_frame *fra
             seen_ns = input->seen_ns, gap_ns = now_ns - seen_ns;
             flags = (gap_ns < MAX_GAP_MS * 1000000LL ? (int32_t)(gap_ns / 1000000) : MAX_GAP_MS) << CV_CHANGE_GAP_SHIFT;
         }
-        const int64_t raw = cv_field_read(&input->field, frame->data);
+        const int64_t raw = __builtin_expect(input->is_id, 0) ? frame->id : cv_field_read(&input->field, frame->data);
         unsigned is_news = (raw != input->raw) | (gap_ns >= input->repeat_after_ns);
         input->raw = raw, input->seen_ns = now_ns, input->spoiled = 0;
         if (__builtin_expect(input->fault != CV_FRESH, 0)) {
@@ -161,6 +171,8 @@ static void decode_run(cv_decoder *decoder, cv_input *input, const cv_frame *fra
         }
         /* Written in any case, as a branch on whether a signal has changed cannot be predicted. */
         *change = (cv_change){now_ns, raw, input->label, flags};
+        if (input->range_count && is_error_code(decoder, input, raw))
+            change->flags |= CV_ERROR_CODE, is_urgent |= is_news;
         change += is_news;
         is_urgent |= is_news & input->is_urgent;
     }
@@ -168,14 +180,32 @@ static void decode_run(cv_decoder *decoder, cv_input *input, const cv_frame *fra
     decoder->has_urgent_change |= (uint8_t)is_urgent;
 }
 
+/* A fresh value gives way only to its own sender, or to a value from a lower address. Engines have the lowest. */
+static int is_believed(const cv_decoder *decoder, const cv_input *input, const cv_frame *frame)
+{
+    const uint8_t sender = (uint8_t)frame->id;
+    if (sender == input->sender || input->takes_all || input->fault != CV_FRESH)
+        return 1;
+    const int has_value =
+        frame->length >= input->field.end && !is_error_code(decoder, input, cv_field_read(&input->field, frame->data));
+    return is_error_code(decoder, input, input->raw) ? has_value || sender < input->sender
+                                                     : has_value && sender < input->sender;
+}
+
 /* Returns 0 if the frame was of no use: too short for everything that is mapped in it. */
 static int decode_message(cv_decoder *decoder, const cv_message *message, const cv_frame *frame)
 {
     resolve_multiplexing(decoder, message, frame);
     cv_input *input = decoder->inputs + message->first_input;
-    for (const cv_input *end = input + message->input_count; input < end; input += input->run)
-        if (input->condition < 0 || decoder->conditions[input->condition].holds)
-            decode_run(decoder, input, frame);
+    for (const cv_input *end = input + message->input_count; input < end;) {
+        const uint32_t count = message->has_senders ? 1 : input->run;
+        if ((input->condition < 0 || decoder->conditions[input->condition].holds) &&
+            (!message->has_senders || is_believed(decoder, input, frame))) {
+            input->sender = (uint8_t)frame->id;
+            decode_inputs(decoder, input, count, frame);
+        }
+        input += count;
+    }
     return frame->length >= message->min_length;
 }
 
@@ -300,8 +330,8 @@ int cv_decoder_drain(cv_decoder *decoder, cv_ring *ring, int64_t until_ns)
         }
         cv_decoder_advance(decoder, time_ns);
         const int is_late = !decoder->log_clock && time_ns < decoder->now_ns - TOO_LATE_NS;
-        if (jumped || is_late || (frame->flags & CV_FRAME_AFTER_LOSS))
-            report(decoder, decoder->now_ns, 0, 0, CV_FRAMES_LOST);
+        if (jumped)
+            report(decoder, decoder->now_ns, 0, 0, CV_CLOCK_JUMP);
 
         uint32_t count_before = decoder->change_count;
         if (frame->flags & CV_FRAME_BUS_DOWN)

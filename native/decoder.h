@@ -15,15 +15,16 @@ enum {
     CV_BAD_CHECKSUM = 4,
     CV_FROZEN_COUNTER = 5,
     CV_BUS_DOWN = 6,
-    CV_FRAMES_LOST = 7, /* concerns no one input */
-    CV_NEW_LOG = 8
+    CV_CLOCK_JUMP = 7, /* concerns no one input: the time since the previous frame is not known */
+    CV_NEW_LOG = 8,
+    CV_ERROR_CODE = 9 /* only in a change, which carries the code: the input itself stays fresh, and can fall silent */
 };
 
 enum {
     CV_CHANGE_LAST = 16,     /* ends a group of changes that happened together */
     CV_CHANGE_GAP_SHIFT = 8, /* the bits above hold milliseconds since the input's previous frame */
     CV_BETWEEN_LOGS_NS = 10000000,
-    CV_MAX_MASKS = 8,
+    CV_MAX_MASKS = 12,
     CV_NO_BUS = 255
 };
 
@@ -52,12 +53,15 @@ typedef struct {
 
 typedef struct {
     cv_field field;
-    uint8_t min_length; /* shorter frames are ignored */
+    uint8_t is_id;     /* it reads the frame's id, and no field */
+    uint8_t sender;    /* the low byte of the id that its raw value came with */
     uint8_t fault;
+    uint8_t takes_all; /* every sender's frames count, and none is preferred */
     uint8_t is_urgent; /* its changes should reach the engine at once */
     uint8_t spoiled;   /* a corrupt frame came after its last good one */
     int32_t condition; /* or -1 */
     uint32_t run;      /* how many inputs from here on share its condition; init fills it in */
+    uint32_t first_range, range_count; /* the codes that are no value */
     int32_t label;     /* what its changes carry as their input */
     int64_t timeout_ns;
     int64_t repeat_after_ns; /* an unchanged value is reported after a gap this long */
@@ -65,10 +69,12 @@ typedef struct {
     int64_t raw;
 } cv_input;
 
+/* Two messages may share their inputs, conditions and integrity. */
 typedef struct {
     uint32_t id, mask;
     uint8_t bus, extended;
-    uint8_t min_length; /* the least of its inputs; init fills it in */
+    uint8_t has_senders; /* several may send it, and the id's low byte tells them apart */
+    uint8_t min_length;  /* a shorter frame holds none of its inputs; init fills it in */
     uint32_t first_input, input_count;
     uint32_t first_condition, condition_count;
     cv_integrity *integrity; /* or NULL */
@@ -103,7 +109,7 @@ typedef struct {
     int64_t now_ns;
     int64_t next_expiry_ns; /* no input falls silent before this */
 
-    uint32_t masks[8];
+    uint32_t masks[12];
     uint32_t mask_count;
 } cv_decoder;
 

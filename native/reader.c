@@ -66,7 +66,7 @@ static void take_error(cv_reader *reader, const struct canfd_frame *error, int64
     }
 }
 
-/* Sets the frame's time and its mark of loss. The kernel stamps on the wall clock, which may step,
+/* Sets the frame's time, and counts drops. The kernel stamps on the wall clock, which may step,
  * so only the frame's age is taken from it, and only as far as that age is possible. */
 static void read_controls(cv_reader *reader, struct msghdr *header, int64_t now_ns, int64_t wall_ns, cv_frame *frame)
 {
@@ -81,8 +81,6 @@ static void read_controls(cv_reader *reader, struct msghdr *header, int64_t now_
         } else if (control->cmsg_type == SO_RXQ_OVFL) {
             uint32_t drops;
             memcpy(&drops, CMSG_DATA(control), sizeof drops);
-            if (drops != reader->drops_seen)
-                frame->flags |= CV_FRAME_AFTER_LOSS;
             reader->kernel_lost += drops - reader->drops_seen;
             reader->drops_seen = drops;
         }
@@ -101,10 +99,8 @@ static void take_frame(cv_reader *reader, int index, int64_t now_ns, int64_t wal
 
     if (source->can_id & CAN_ERR_FLAG) {
         frame.flags |= CV_FRAME_ERROR;
-        if (source->can_id & CAN_ERR_CRTL && source->data[1] & CAN_ERR_CRTL_RX_OVERFLOW) {
-            frame.flags |= CV_FRAME_AFTER_LOSS; /* in the controller, which does not say how many */
-            reader->kernel_lost++;
-        }
+        if (source->can_id & CAN_ERR_CRTL && source->data[1] & CAN_ERR_CRTL_RX_OVERFLOW)
+            reader->kernel_lost++; /* in the controller, which does not say how many */
         take_error(reader, source, frame.time_ns);
     } else {
         frame.flags |= (source->can_id & CAN_EFF_FLAG ? CV_FRAME_EXTENDED : 0) |

@@ -14,7 +14,6 @@ typedef struct {
 struct cv_ring {
     uint32_t mask;
     _Atomic uint32_t head;
-    _Atomic uint32_t loss_pending;
     _Atomic uint64_t lost;
     char own_cache_line[64];
     _Atomic uint32_t tail;
@@ -45,7 +44,6 @@ int cv_ring_push(cv_ring *ring, const cv_frame *frame)
         int32_t ahead = (int32_t)(atomic_load_explicit(&target->turn, memory_order_acquire) - lap);
         if (ahead < 0) {
             atomic_fetch_add_explicit(&ring->lost, 1, memory_order_relaxed);
-            atomic_store_explicit(&ring->loss_pending, 1, memory_order_relaxed);
             return 0;
         }
         if (ahead > 0) {
@@ -53,9 +51,6 @@ int cv_ring_push(cv_ring *ring, const cv_frame *frame)
         } else if (atomic_compare_exchange_weak_explicit(&ring->head, &head, head + 1,
                                                          memory_order_relaxed, memory_order_relaxed)) {
             target->frame = *frame;
-            if (atomic_load_explicit(&ring->loss_pending, memory_order_relaxed) &&
-                atomic_exchange_explicit(&ring->loss_pending, 0, memory_order_relaxed))
-                target->frame.flags |= CV_FRAME_AFTER_LOSS;
             atomic_store_explicit(&target->turn, lap + 1, memory_order_release);
             return 1;
         }

@@ -10,8 +10,7 @@ typedef struct cv_ring cv_ring;
 cv_ring *cv_ring_new(uint32_t capacity);
 void cv_ring_free(cv_ring *ring);
 
-/* Returns 0 when full. The frame is then counted as lost, and the next one
- * that fits is marked CV_FRAME_AFTER_LOSS. */
+/* Returns 0 when full. The frame is then counted as lost. */
 int cv_ring_push(cv_ring *ring, const cv_frame *frame);
 
 /* The oldest frame, or NULL. It stays valid until cv_ring_release. */

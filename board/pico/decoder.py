@@ -36,9 +36,10 @@ class Decoder:
         self._timeout_s, self._timeout_us, self._repeat_after_us = car.TIMEOUT_S, car.TIMEOUT_US, car.REPEAT_AFTER_US
         count = len(self._timeout_s)
         self._faults = bytearray([faults.NEVER_SEEN] * count)
-        self._spoiled = bytearray(count)
+        self._spoiled, self._is_error, self._senders = bytearray(count), bytearray(count), bytearray(count)
+        self._error_codes = car.ERROR_CODES
         self._seen_s, self._seen_us, self._low, self._middle, self._high = (array("i", [0] * count) for _ in range(5))
-        self.now_s = self.now_us = self._expiry_us = 0
+        self.now_s = self.now_us = self._expiry_us = self.frame_id = 0
         self._expiry_s = NEVER_S
         self.changes: list[list[Any]] = []
         self.frames = self.mapped = self.unknown = self.rejected = self.not_data = 0
@@ -82,6 +83,25 @@ class Decoder:
             self._end_group(count_before)
         self.now_s, self.now_us = end_s, end_us
 
+    def _is_error_code(self, index: int, low: int, middle: int, high: int, layout: "Any") -> bool:
+        ranges = self._error_codes[index]
+        if ranges and layout:
+            low = _join(low | middle << 24 | high << 48, layout[0], layout[1] if layout[1] == "q" else "Q")
+        for first, last in ranges:  # noqa: SIM110 - a generator would allocate
+            if first <= low <= last:
+                return True
+        return False
+
+    def believes(self, index: int, low: "int | None", middle: int = 0, high: int = 0, layout: "Any" = None) -> bool:
+        """For a message with several senders. `low` is None if the frame ends before the signal."""
+        sender, holder = self.frame_id & 255, self._senders[index]
+        if sender != holder and not self._faults[index]:
+            has_value = low is not None and not self._is_error_code(index, low, middle, high, layout)
+            if not (has_value or sender < holder if self._is_error[index] else has_value and sender < holder):
+                return False
+        self._senders[index] = sender
+        return True
+
     def take(self, index: int, low: int, middle: int = 0, high: int = 0, layout: "Any" = None) -> None:
         """A wide signal comes as three parts of 24 bits, with its width and struct's letter for its type."""
         gap_us = self._since_us(self._seen_s[index], self._seen_us[index])
@@ -98,7 +118,9 @@ class Decoder:
             return
         self._low[index], self._middle[index], self._high[index] = low, middle, high
         raw = _join(low | middle << 24 | high << 48, layout[0], layout[1]) if layout else low
-        self.changes.append([self.now_ns(), raw, index, gap_us // 1000 << faults.GAP_SHIFT])
+        is_error = self._is_error[index] = self._is_error_code(index, low, middle, high, layout)
+        flags = gap_us // 1000 << faults.GAP_SHIFT | faults.ERROR_CODE * is_error
+        self.changes.append([self.now_ns(), raw, index, flags])
 
     def _is_frozen(self, message: Message, count: int) -> bool:
         modulus, max_repeats, patience_us = message.counter
@@ -138,14 +160,13 @@ class Decoder:
     def decode(self, slot: bytearray) -> None:
         """Takes a slot of the receiver's ring."""
         self.frames += 1
-        if slot[0]:
-            self.changes.append([self.now_ns(), 0, 0, faults.FRAMES_LOST])
         key, is_extended = slot[1] << 3 | slot[2] >> 5, slot[2] & 8
         if slot[5] & 0x40 if is_extended else slot[2] & 0x10:
             self.not_data += 1
             return
         if is_extended:
             key = EXTENDED_KEY | key << 18 | (slot[2] & 3) << 16 | slot[3] << 8 | slot[4]
+        self.frame_id = key & ~EXTENDED_KEY
         length, count_before = min(slot[5] & 15, 8), len(self.changes)
         matched = used = False
         for which in range(len(self._masks)):

@@ -64,7 +64,6 @@ class Mcp2515:
             return False
         self._interrupt.irq(self.receiver.service, machine.Pin.IRQ_FALLING, hard=True)
         self._write(_CANCTRL, bytes([self._mode]))
-        self.receiver.after_loss = int(self.restarts > 0)
         self.restarts += 1
         return True
 

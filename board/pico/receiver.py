@@ -14,12 +14,10 @@ _MAX_ROUNDS = 16
 class Receiver:
     def __init__(self, spi: "Any", select: "Any", interrupt: "Any", size: int) -> None:
         # A slot is one read of a buffer: a spare byte, SIDH, SIDL, EID8, EID0, DLC and the data.
-        # The spare byte is 1 where frames were lost before this one.
         self.slots = [bytearray(14) for _ in range(size)]
         self.stamps = array("i", [0] * size)
         self.head = self.tail = 0
         self.chip_overflows = self.ring_overflows = self.error_frames = 0
-        self.after_loss = 0
         self._transfer, self._select, self._is_idle = spi.write_readinto, select, interrupt
         self._reads = (b"\x90" + bytes(13), b"\x94" + bytes(13))
         self._flags = bytearray(4)
@@ -36,14 +34,9 @@ class Receiver:
         self._exchange(self._reads[buffer], slot)
         self._second_is_older = buffer == 0
         following = (head + 1) % len(self.slots)
-        if not is_whole:
-            self.after_loss = 1
-        elif following == self.tail:
+        if is_whole and following == self.tail:
             self.ring_overflows += 1
-            self.after_loss = 1
-        else:
-            slot[0] = self.after_loss
-            self.after_loss = 0
+        elif is_whole:
             self.stamps[head] = ticks_us()
             self.head = following
 
@@ -73,4 +66,3 @@ class Receiver:
             if overflowed:
                 self._exchange(b"\x05\x2d\xc0\x00", flags)
                 self.chip_overflows += 1
-                self.after_loss = 1

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any
 
+    from gateway.engine.direction import Direction
     from gateway.plan import Config, Plan
 
 
@@ -62,8 +63,12 @@ class Rule(Timer):
     def wake(self, now_ns: int) -> None:
         self.update(now_ns)
 
-    def frames_lost(self, now_ns: int) -> None:
-        """Frames were dropped before this time; most rules just take the next one."""
+    def clock_jumped(self) -> None:
+        """Nobody knows how long ago the previous frame came. Most rules just take the next one."""
+
+    def finish(self, now_ns: int) -> None:
+        """The log has ended, so what the rule still waits for will not come."""
+        self.flush_events()
 
     def flush_events(self) -> None:
         """Publishes the input events that were held back to be merged."""
@@ -75,9 +80,16 @@ def _rule_class(kind: "Any") -> "Any":
 
 
 class Engine:
+    # Set by that rule, which comes before those that follow it.
+    direction: "Direction"
+
     def __init__(self, plan: "Plan") -> None:
         inputs = plan["inputs"]
+        # Each input's raw value. None if it has none, and then `faults` says why.
         self.raw: list[Any] = [None] * len(inputs)
+        # For an input without a value: its error code, if that is the cause.
+        self.codes: list[Any] = [None] * len(inputs)
+        self.absent = bytearray(len(inputs))
         self.faults = bytearray([faults.NEVER_SEEN] * len(inputs))
         self.input_names = [spec["name"] for spec in inputs]
         self._timeouts = [spec["timeout_ns"] for spec in inputs]
@@ -107,6 +119,17 @@ class Engine:
         for index in set(rule.inputs):
             self._readers[index] += (rule,)
 
+    def listen(self, rule: Rule, inputs: "Iterable[int]") -> None:
+        """Narrows a rule's inputs to these."""
+        for index in rule.inputs:
+            if index not in inputs:
+                self._readers[index] = tuple([each for each in self._readers[index] if each is not rule])
+        rule.inputs = inputs
+
+    def update_readers(self, index: int, now_ns: int) -> None:
+        for rule in self._readers[index]:
+            rule.update(now_ns)
+
     def cell(self, property_id: int, area: int) -> "Cell | None":
         for cell in self.cells_of.get(property_id, ()):
             if cell.area == area:
@@ -114,7 +137,14 @@ class Engine:
         return None
 
     def describe_input(self, index: int) -> str:
-        return self.input_names[index] + ": " + faults.describe(self.faults[index], self._timeouts[index])
+        cause = faults.describe(self.faults[index], self._timeouts[index], self.codes[index])
+        return self.input_names[index] + ": " + cause
+
+    def unheard_ns(self, inputs: "Iterable[int]") -> int:
+        """For inputs that have just lost their values: how long ago the last good frame may have come."""
+        is_timeout = (faults.SILENT, faults.BAD_CHECKSUM, faults.FROZEN_COUNTER)
+        timeouts = [self._timeouts[index] for index in inputs if self.faults[index] in is_timeout]
+        return max(timeouts + [self.gap_ms * 1_000_000])
 
     def start(self, now_ns: int) -> None:
         for cell in self.cells:
@@ -131,10 +161,11 @@ class Engine:
                 self.advance(time_ns - 1)
             fault = flags & 15  # faults.FAULT_MASK, and LAST and GAP_SHIFT below: this loop is hot
             if fault:
-                if fault == faults.FRAMES_LOST:
+                if fault == faults.CLOCK_JUMP:
                     for rule in self.rules:
-                        rule.frames_lost(time_ns)
+                        rule.clock_jumped()
                     continue
+                self.codes[index] = raw if fault == faults.ERROR_CODE else None
                 raw = None
             raw_of[index] = raw
             fault_of[index] = fault
@@ -170,6 +201,10 @@ class Engine:
     def flush_events(self) -> None:
         for rule in self.rules:
             rule.flush_events()
+
+    def finish(self, now_ns: int) -> None:
+        for rule in self.rules:
+            rule.finish(now_ns)
 
     def is_busy(self) -> bool:
         return any(rule.is_busy for rule in self.rules)

@@ -7,8 +7,9 @@ CUT_SHORT = 3
 BAD_CHECKSUM = 4
 FROZEN_COUNTER = 5
 BUS_DOWN = 6
-FRAMES_LOST = 7
+CLOCK_JUMP = 7
 NEW_LOG = 8
+ERROR_CODE = 9
 
 FAULT_MASK = 15
 LAST = 16
@@ -27,5 +28,7 @@ _WORDS = {
 }
 
 
-def describe(fault: int, timeout_ns: int) -> str:
+def describe(fault: int, timeout_ns: int, code: "float | None") -> str:
+    if fault == ERROR_CODE:
+        return f"invalid code {code}"
     return f"silent for {timeout_ns / 1e9:g} s" if fault == SILENT else _WORDS[fault]

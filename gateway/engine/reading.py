@@ -24,24 +24,24 @@ def _text(*parts: "Any") -> str:
 NAMES = {"abs": abs, "min": min, "max": max, "round": round, "power": math.pow, "text": _text}
 
 
-def _compile(code: "Any") -> "Callable[[list[Any]], Any]":
+def _compile(code: "Any") -> "Callable[[list[Any], Engine], Any]":
     """A board's plan holds functions that were compiled beforehand."""
-    function: Callable[[list[Any]], Any] = eval("lambda v: " + code, NAMES) if isinstance(code, str) else code
-    return function
+    function: Any = eval("lambda v, e: " + code, NAMES) if isinstance(code, str) else code
+    return function  # type: ignore[no-any-return]
 
 
 class Reading:
     """Made from what gateway.profile.expressions puts in a plan."""
 
-    # The inputs that have invalid codes, each with its test, and the text of `valid`.
+    # The flags of several bits, each with its test, and the text of `valid`.
     _checks: "tuple[Any, str]" = (), ""
 
     def __init__(self, engine: "Engine", spec: "dict[str, Any]") -> None:
         self._engine = engine
         self._raw = engine.raw
         self._required = tuple(spec["required"])
-        if spec["usable"] or spec["valid"]:
-            self._checks = spec["usable"] or (), spec["valid"]
+        if spec["flags"] or spec["valid"]:
+            self._checks = spec["flags"] or (), spec["valid"]
         self._function = _compile(spec["code"])
         inputs: tuple[int, ...] = tuple(spec["inputs"])
         self.inputs = self._required if inputs == self._required else inputs
@@ -49,7 +49,7 @@ class Reading:
     def value(self) -> "Any":
         """None while an input is missing, stale or invalid, or the arithmetic fails."""
         try:
-            return self._function(self._raw)
+            return self._function(self._raw, self._engine)
         except (ArithmeticError, ValueError):
             return None
 
@@ -65,22 +65,27 @@ class Reading:
         if missing and not any(index in self._required for index in missing):
             # The result came from a default(), so the missing input is the deeper cause.
             cause = engine.describe_input(missing[0])
-            reason = cause if len(missing) == len(self.inputs) else f"{reason} ({cause})"
+            reason = cause if len(missing) == len(self.inputs) or cause == reason else f"{reason} ({cause})"
         elif objection and not missing:
             engine.on_objection(cell, objection)
         engine.withdraw(cell, now_ns, reason, self.awaits_first_frame())
 
     def why_none(self) -> str:
         engine = self._engine
-        for index in self._required:
-            if engine.faults[index]:
+        lacking = [index for index in self._required if engine.faults[index]]
+        for index in lacking:
+            if engine.faults[index] != faults.ERROR_CODE:
                 return engine.describe_input(index)
-        for index, usable in self._checks[0]:
-            if self._raw[index] is not None and not _compile(usable)(self._raw):
-                return f"{engine.input_names[index]}: invalid code {self._raw[index]}"
         try:
-            self._function(self._raw)
+            self._function(self._raw, engine)
         except (ArithmeticError, ValueError) as error:
             return f"cannot be computed: {error}"
-        valid = self._checks[1]
-        return f"not valid: {valid}" if valid else "none of its inputs has a value"
+        if lacking:
+            return engine.describe_input(lacking[0])
+        for index, is_flag in self._checks[0]:
+            if self._raw[index] is not None and not _compile(is_flag)(self._raw, engine):
+                return f"{engine.input_names[index]}: invalid code {self._raw[index]}, as a flag is 0 or 1"
+        if self._checks[1]:
+            return f"not valid: {self._checks[1]}"
+        lacking = [index for index in self.inputs if engine.faults[index]]
+        return engine.describe_input(lacking[0]) if lacking else "none of its inputs has a value"

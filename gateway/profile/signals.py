@@ -1,9 +1,8 @@
 """The signals that a profile can name, and what their databases say about them."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from cantools.database.can import Message, Signal
 
@@ -12,12 +11,6 @@ from gateway.plan import Field
 from gateway.profile.database import LoadedDatabase
 from gateway.profile.geometry import end_of as end_of
 from gateway.profile.problems import AlreadyReported, Mistake
-
-# Words with which value tables mark a code as no measurement.
-_NO_READING = re.compile(
-    r"invalid|unknown|fault|fehler|error|\bsna\b|\bn a\b|\binit|not? ?(data|avail|support|valid|signal|used)"
-    r"|unavail|unsupport|undefined|reserved|ung.{1,2}ltig|nicht verf|kein",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +29,8 @@ class MessageRef:
 class SignalRef:
     owner: MessageRef
     signal: Signal
+    # The others are not of the database: a piece of any frame of the message, and that frame's id.
+    kind: Literal["signal", "bytes", "id"] = "signal"
 
     @property
     def name(self) -> str:
@@ -69,16 +64,6 @@ def multiplexers_of(message: Message, signal: Signal) -> list[tuple[Signal, tupl
         chain.insert(0, (parent, tuple(sorted(signal.multiplexer_ids))))
         signal = parent
     return chain
-
-
-def invalid_codes(signal: Signal) -> list[int]:
-    """The raw values that the value table marks as no measurement."""
-    return sorted(
-        code
-        for code, name in (signal.choices or {}).items()
-        if _NO_READING.search(re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
-        and not re.search(r"(?i)default|no[t_ ]*(error|fault)", str(name))
-    )
 
 
 class SignalIndex:

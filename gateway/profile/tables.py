@@ -8,17 +8,25 @@ from typing import Any
 from cantools.database.can import Message as DbcMessage
 from cantools.database.can import Signal
 
-from gateway.plan import NEVER_NS, Condition, Input, Message
+from gateway.plan import NEVER_NS, Condition, Input, Message, pgn_mask
+from gateway.profile.error_codes import Ranges, error_codes, stated_range
 from gateway.profile.problems import Mistake
 from gateway.profile.signals import MessageRef, SignalRef, end_of, field_of, multiplexers_of
 
 MAX_INPUTS = 8192
 _FULL_MASK = 0x1FFFFFFF
+# J1939's null address, which databases give to a message that anyone may send.
+_ANY_ADDRESS = 0xFE
 
 # Default timeouts: this many missed cycles, but never less than a logger's ordinary dropouts.
 _MISSED_CYCLES = 5
 _SHORTEST_DEFAULT_S = 1.5
+_QUICKEST_WAKING_MS = 100
 UNKNOWN_CYCLE_TIMEOUT_S = 5.0
+# What a driver's safety hangs on may not linger as long as a door's state.
+MOTION_TIMEOUT_S = 2.0
+# A frame that changes nothing is worth hearing of after a gap this long, in which a car may have stopped.
+MOTION_GAP_S = 0.15
 
 Chain = list[tuple[Signal, tuple[int, ...]]]
 
@@ -31,6 +39,17 @@ class MessageOptions:
     id: int | None = None
     mask: int = _FULL_MASK
     integrity: dict[str, Any] = field(default_factory=dict)
+    is_j1939: bool = False
+    # Further ids of the same message: each with its mask, and whether it has 29 bits.
+    other_ids: list[tuple[int, int, bool]] = field(default_factory=list)
+
+
+@dataclass
+class SignalOptions:
+    """What the profile says about one signal."""
+
+    timeout: float | None = None
+    error_codes: Ranges | None = None
 
 
 @dataclass(frozen=True)
@@ -81,18 +100,40 @@ class Tables:
         self.messages: list[Message] = []
         self.inputs: list[Input] = []
         self.options: dict[MessageRef, MessageOptions] = defaultdict(MessageOptions)
+        self.signal_options: dict[SignalRef, SignalOptions] = defaultdict(SignalOptions)
         # What each entry of `messages` and `inputs` was made from.
         self.message_refs: list[MessageRef] = []
         self.input_refs: list[SignalRef] = []
         self._input_indexes: dict[object, int] = {}
+
+    def match_by_pgn(self, bus: Iterable[MessageRef]) -> None:
+        """As J1939 does. Where several messages share a PGN, the addresses in which they differ count too."""
+        groups: dict[int, list[MessageRef]] = defaultdict(list)
+        for owner in bus:
+            if owner.message.is_extended_frame:
+                groups[owner.message.frame_id & pgn_mask(owner.message.frame_id)].append(owner)
+        for group in groups.values():
+            for owner in group:
+                frame_id, options = owner.message.frame_id, self.options[owner]
+                options.is_j1939, options.mask = True, pgn_mask(frame_id)
+                for shift in (0, 8):
+                    addresses = {other.message.frame_id >> shift & 0xFF for other in group}
+                    if len(addresses) > 1 and frame_id >> shift & 0xFF != _ANY_ADDRESS:
+                        options.mask |= 0xFF << shift
+
+    def error_codes(self, ref: SignalRef) -> Ranges:
+        options = self.signal_options[ref]
+        if options.error_codes is None:
+            is_j1939, signal = self.options[ref.owner].is_j1939, ref.signal
+            options.error_codes = error_codes(signal, stated_range(signal), is_j1939) if ref.kind == "signal" else []
+        return options.error_codes
 
     def allocate(
         self, required: Iterable[SignalRef], optional: Iterable[SignalRef], timing: Timing
     ) -> dict[SignalRef, int]:
         """An input for each signal of one rule, such that no result mixes two frames of a message.
 
-        A frame counts only if it holds every required signal of its message: it is long enough,
-        and it is the multiplexed page that they are on.
+        A frame counts only if it is the multiplexed page that every required signal of its message is on.
         """
         required = list(required)
         everything = list(dict.fromkeys([*required, *optional]))
@@ -101,16 +142,11 @@ class Tables:
             check_mappable(ref)
             message = ref.owner.message
             needed = [other.signal for other in required if other.owner is ref.owner]
-            ends = [end_of(other.signal) for other in everything if other.owner is ref.owner]
             chain = multiplexers_of(message, ref.signal)
             chains = [chain, *(multiplexers_of(message, signal) for signal in needed)]
             deepest = max(chains, key=len)
-            if all(deepest[: len(other)] == other for other in chains):
-                chain = deepest
-                min_length = max(map(end_of, needed), default=min(ends))
-            else:  # pages that never share a frame
-                min_length = end_of(ref.signal)
-            indexes[ref] = self._input(ref, chain, min_length, timing)
+            share_a_frame = all(deepest[: len(other)] == other for other in chains)
+            indexes[ref] = self._input(ref, deepest if share_a_frame else chain, timing)
         return indexes
 
     def message_index(self, owner: MessageRef) -> int:
@@ -128,19 +164,31 @@ class Tables:
             )
             if options.integrity:
                 entry["integrity"] = options.integrity
-            self.message_refs.append(owner)
+            first = len(self.messages)
             self.messages.append(entry)
+            for frame_id, mask, is_extended in options.other_ids:
+                other_id = {"id": frame_id, "mask": mask, "extended": is_extended}
+                self.messages.append(entry | other_id | {"conditions": [], "same_as": first})  # type: ignore[arg-type]
+            self.message_refs += [owner] * (len(self.messages) - first)
         return self.message_refs.index(owner)
 
-    def _timeout(self, owner: MessageRef, chain: Chain, timing: Timing) -> float:
-        if chosen := self.options[owner].timeout or timing.timeout:
+    def _timeout(self, ref: SignalRef, chain: Chain, timing: Timing) -> float:
+        owner = ref.owner
+        if chosen := self.signal_options[ref].timeout or self.options[owner].timeout or timing.timeout:
             return chosen
         if (cycle_ms := owner.message.cycle_time or 0) > 0:
             turn = cycle_ms / 1000 * _page_count(owner.message, chain)
             return max(_SHORTEST_DEFAULT_S, _MISSED_CYCLES * turn)
         return timing.unknown_cycle_timeout
 
-    def _input(self, ref: SignalRef, chain: Chain, min_length: int, timing: Timing) -> int:
+    def absence_wait_ns(self, index: int) -> int:
+        """How long a signal may take to come for the first time: a cycle and a half, where that is known."""
+        ref = self.input_refs[index]
+        message = ref.owner.message
+        turn_ms = (message.cycle_time or 0) * _page_count(message, multiplexers_of(message, ref.signal))
+        return round(max(turn_ms, _QUICKEST_WAKING_MS) * 1.5e6) if turn_ms > 0 else self.inputs[index]["timeout_ns"]
+
+    def _input(self, ref: SignalRef, chain: Chain, timing: Timing) -> int:
         message = self.message_index(ref.owner)
         conditions, condition = self.messages[message]["conditions"], -1
         for multiplexer, selectors in chain:
@@ -149,10 +197,10 @@ class Tables:
                 conditions.append(wanted)
             condition = conditions.index(wanted)
 
-        timeout_ns = round(self._timeout(ref.owner, chain, timing) * 1e9)
+        timeout_ns = round(self._timeout(ref, chain, timing) * 1e9)
         repeat_after = timing.repeat_after.get(ref)
         repeat_after_ns = NEVER_NS if repeat_after is None else round(repeat_after * 1e9)
-        key = (ref, condition, min_length, timeout_ns, repeat_after_ns)
+        key = (ref, condition, timeout_ns, repeat_after_ns)
         if key not in self._input_indexes:
             if len(self.inputs) == MAX_INPUTS:
                 raise Mistake(f"a profile can read at most {MAX_INPUTS} signals")
@@ -165,7 +213,9 @@ class Tables:
                     field=field_of(ref.signal),
                     is_float=ref.signal.is_float,
                     condition=condition,
-                    min_length=min_length,
+                    error_codes=[list(each) for each in self.error_codes(ref)],
+                    is_id=ref.kind == "id",
+                    takes_all=ref.kind != "signal",
                     timeout_ns=timeout_ns,
                     repeat_after_ns=repeat_after_ns,
                 )

@@ -10,7 +10,7 @@ from gateway.engine.bits import field_end, write_field
 from gateway.engine.faults import CUT_SHORT
 from gateway.engine.integrity import covered_bits
 from gateway.errors import CanvhalError
-from gateway.plan import Field, Input, Message, Plan
+from gateway.plan import Field, Input, Message, Plan, has_senders
 
 _DATA_AT = 6
 _SMALL_BITS, _PART_BITS = 29, 24
@@ -44,17 +44,21 @@ def _number(parts: list[Field]) -> str:
     return " | ".join(f"({_bits(part)}) << {shift}" for part, shift in zip(parts, shifts, strict=True))
 
 
-def _take(index: int, spec: Input) -> str:
+def _arguments(index: int, spec: Input) -> str:
+    """For the decoder's `take` and `believes`."""
     field = spec["field"]
+    if spec["is_id"]:
+        return f"{index}, d.frame_id"
     if field["bits"] <= _SMALL_BITS and not spec["is_float"]:
-        return f"d.take({index}, {_value(field)})"
+        return f"{index}, {_value(field)}"
     letter = {16: "e", 32: "f", 64: "d"}[field["bits"]] if spec["is_float"] else "Qq"[field["signed"]]
     parts = ", ".join(_bits(field, low, _PART_BITS) for low in (0, _PART_BITS, 2 * _PART_BITS))
-    return f"d.take({index}, {parts}, {(field['bits'], letter)!r})"
+    return f"{index}, {parts}, {(field['bits'], letter)!r}"
 
 
 def _decode_function(name: str, message: Message, inputs: dict[int, Input]) -> list[str]:
     lines = [f"def {name}(d, b, n):"]
+    ends = {index: 0 if spec["is_id"] else field_end(spec["field"]) for index, spec in inputs.items()}
     for at, condition in enumerate(message["conditions"]):
         field = condition["field"]
         if field["bits"] > _SMALL_BITS:
@@ -63,12 +67,13 @@ def _decode_function(name: str, message: Message, inputs: dict[int, Input]) -> l
         ranges = " or ".join(f"{low} <= ({_value(field)}) <= {high}" for low, high in condition["ranges"])
         lines.append(f" c{at} = {' and '.join(tests)} and ({ranges or False})")
     for index, spec in sorted(inputs.items(), key=lambda item: item[1]["condition"]):  # as the native decoder
-        lines.append(f" if n >= {spec['min_length']}" + f" and c{spec['condition']}" * (spec["condition"] >= 0) + ":")
-        if (end := field_end(spec["field"])) > spec["min_length"]:
-            lines.append(f"  d.invalidate({index}, {CUT_SHORT}) if n < {end} else {_take(index, spec)}")
-        else:
-            lines.append(f"  {_take(index, spec)}")
-    return [*lines, f" return n >= {min((spec['min_length'] for spec in inputs.values()), default=0)}"]
+        whole, arguments = f"n >= {ends[index]}", _arguments(index, spec)
+        tests = [f"c{spec['condition']}"] * (spec["condition"] >= 0)
+        if has_senders(message) and not spec["takes_all"]:
+            tests.append(f"(d.believes({arguments}) if {whole} else d.believes({index}, None))")
+        step = f"d.take({arguments}) if {whole} else d.invalidate({index}, {CUT_SHORT})"
+        lines.append(f" if {' and '.join(tests)}: {step}" if tests else f" {step}")
+    return [*lines, f" return n >= {min(ends.values(), default=0)}"]
 
 
 def _covered_bytes(checksum: dict[str, Any], message: Message) -> list[tuple[int, str]]:
@@ -137,8 +142,10 @@ def _check_function(name: str, message: Message) -> list[str]:
 def decoder_source(plan: Plan) -> str:
     lines, rows, masks = [], [], set()
     for number, message in enumerate(plan["messages"]):
-        inputs = {index: spec for index, spec in enumerate(plan["inputs"]) if spec["message"] == number}
-        lines += _decode_function(f"decode{number}", message, inputs)
+        original = message.get("same_as", number)
+        inputs = {index: spec for index, spec in enumerate(plan["inputs"]) if spec["message"] == original}
+        if number == original:
+            lines += _decode_function(f"decode{number}", message, inputs)
         check, counter = "None", None
         if "integrity" in message:
             lines += _check_function(check := f"check{number}", message)
@@ -147,11 +154,12 @@ def decoder_source(plan: Plan) -> str:
                 counter = spec["modulus"], spec["max_repeats"], patience_us
         masks.add(mask := message["mask"] & _EXTENDED_KEY - 1 | _EXTENDED_KEY)
         key = (message["id"] | _EXTENDED_KEY * message["extended"]) & mask
-        rows.append(f"({mask}, {key}, decode{number}, {tuple(inputs)}, {check}, {counter}),")
+        rows.append(f"({mask}, {key}, decode{original}, {tuple(inputs)}, {check}, {counter}),")
     timeouts = [spec["timeout_ns"] for spec in plan["inputs"]]
     lines += [
         f"MESSAGES = ({' '.join(rows)})",
         f"MASKS = {tuple(sorted(masks))}",
+        f"ERROR_CODES = {tuple(tuple(map(tuple, spec['error_codes'])) for spec in plan['inputs'])}",
         f"TIMEOUT_S = {tuple(min(ns // 10**9, _LONGEST_S) for ns in timeouts)}",
         f"TIMEOUT_US = {tuple(ns % 10**9 // 1000 for ns in timeouts)}",
         f"REPEAT_AFTER_US = {tuple(min(spec['repeat_after_ns'] // 1000, _LONGEST_US) for spec in plan['inputs'])}",

@@ -50,14 +50,14 @@ def store_plan(plan: Plan, may_transmit: bool) -> tuple[str, dict[str, bytes]]:
         return {"shared": functions.setdefault(expression, len(functions))}
 
     def function(code: str) -> dict[str, int]:
-        return compiled(f"lambda v: {code}")
+        return compiled(f"lambda v, e: {code}")
 
     def with_functions(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return [with_functions(item) for item in value]
-        if isinstance(value, dict) and "code" in value and "usable" in value:
-            usable = [[index, function(code)] for index, code in value["usable"]]
-            return value | {"code": function(value["code"]), "usable": usable}
+        if isinstance(value, dict) and "code" in value and "flags" in value:
+            flags = [[index, function(code)] for index, code in value["flags"]]
+            return value | {"code": function(value["code"]), "flags": flags}
         return {key: with_functions(item) for key, item in value.items()} if isinstance(value, dict) else value
 
     plan = copy.deepcopy(plan)

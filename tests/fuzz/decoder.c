@@ -72,13 +72,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (uint32_t index = 0; index < MESSAGES; index++) {
         messages[index] = (cv_message){.id = index, .mask = take(1) & 1 ? 0x1FFFFFFF : 2, .first_input = index * EACH,
                                        .input_count = EACH, .first_condition = index, .condition_count = 1,
-                                       .integrity = index ? &integrity : NULL};
+                                       .has_senders = take(1) & 1, .integrity = index ? &integrity : NULL};
         conditions[index] = (cv_condition){.parent = -1, .range_count = 1};
         any_field(&conditions[index].field, 64, 1);
     }
     for (int index = 0; index < INPUTS; index++) {
         inputs[index] = (cv_input){.condition = index % EACH ? -1 : index / EACH, .label = index};
-        inputs[index].min_length = (uint8_t)(take(1) % 65), inputs[index].timeout_ns = (int64_t)take(4) + 1;
+        inputs[index].range_count = take(1) & 1, inputs[index].timeout_ns = (int64_t)take(4) + 1;
         starts[index] = any_field(&inputs[index].field, 64, 1);
     }
     static cv_decoder decoder;

@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 from benchmarks._tables import tables_for
 from gateway.decoder import Decoder
+from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
 from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import AFTER_LOSS, ERROR, EXTENDED, REMOTE, Frame, Ring
+from gateway.sources.ring import ERROR, EXTENDED, REMOTE, Frame, Ring
 
 
 class EverySignal:
@@ -25,7 +26,8 @@ class EverySignal:
     def decode(self, frame):
         self.ring.push(frame)
         changes = [change for batch in self.decoder.drain(self.ring) for change in batch]
-        return {self.tables.input_refs[index].signal.name: raw for _, raw, index, flags in changes if not flags & 15}
+        read = [(index, raw) for _, raw, index, flags in changes if flags & FAULT_MASK in (FRESH, ERROR_CODE)]
+        return {self.tables.input_refs[index].signal.name: raw for index, raw in read}
 
 
 def comparable(values):
@@ -113,12 +115,12 @@ def test_every_frame_of_a_real_vehicle(corpus, name):
     assert compared >= at_least
 
 
-def test_the_ring_is_bounded_and_marks_the_frame_after_a_loss():
+def test_the_ring_is_bounded_and_counts_its_losses():
     ring = Ring(4)
     assert [ring.push(Frame(number, 0, 1, b"")) for number in range(6)] == [True] * 4 + [False] * 2
     assert [ring.pop().time_ns for _ in range(4)] == [0, 1, 2, 3]
     ring.push(Frame(6, 0, 1, b""))
-    assert (ring.lost, ring.pop().flags, ring.pop()) == (2, AFTER_LOSS, None)
+    assert (ring.lost, ring.pop().time_ns, ring.pop()) == (2, 6, None)
 
 
 def test_the_ring_keeps_each_producers_order():
