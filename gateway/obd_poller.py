@@ -9,8 +9,8 @@ import isotp
 
 from gateway.engine import codes
 from gateway.engine.core import Engine, Rule
-from gateway.engine.gate import Gate, payload_of
-from gateway.engine.obd_frame import SENSORS, diagnostic_frame, sensor_value
+from gateway.engine.gate import Gate
+from gateway.engine.obd_frame import SENSORS, answer_of, diagnostic_frame, sensor_value
 from gateway.engine.reading import Reading
 
 # Yields requests, and is sent each one's answer without the service and its parameters, or None.
@@ -52,10 +52,11 @@ class Poller(Rule):
         self.due_ns = 0
 
     def update(self, now_ns: int) -> None:
-        frame = payload_of(self._answers, 8)
+        sender, frame = answer_of(self._answers) or (0, b"")
         # Another tester's long answer must get no flow control from here.
         if (
-            frame
+            len(frame) == 8
+            and sender == self._spec["answer_id"]
             and self._is_awaited
             and self._request
             and (frame[0] >> 4 != _FIRST_FRAME or frame[2] == self._request[0] + 0x40)

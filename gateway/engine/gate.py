@@ -51,7 +51,6 @@ class _Listed:
 
 class Gate:
     def __init__(self, engine: "Engine", messages: "list[dict[str, Any]]", send: "Send") -> None:
-        self._engine = engine
         self._messages = [_Listed(engine, spec) for spec in messages]
         self._send = send
         self.due_ns = min([NEVER] + [message.due_ns for message in self._messages])
@@ -60,9 +59,9 @@ class Gate:
         return {message.spec["name"]: message.counts for message in self._messages}
 
     def is_open(self, index: int) -> bool:
-        """Whether the interlock holds. A stale input closes it, default() or not."""
+        """Whether the interlock holds. Its reading has no value while any input is unknown, default() or not."""
         only_if = self._messages[index].only_if
-        return only_if is None or (not any(self._engine.faults[at] for at in only_if.inputs) and bool(only_if.value()))
+        return only_if is None or bool(only_if.value())
 
     def send(
         self, index: int, now_ns: int, fields: "Iterable[tuple[Field, int]]" = (), data: "bytes | None" = None

@@ -1,6 +1,6 @@
 """The ordinary rule: an expression, perhaps a map, and the checks that make the result fit to show."""
 
-from gateway.engine.codes import DISABLED, DISABLED_STATE
+from gateway.engine.codes import DISABLED, DISABLED_STATE, FLOAT
 from gateway.engine.core import Engine, Rule
 from gateway.engine.reading import Reading
 from gateway.engine.values import CONVERTERS, nearest_on_grid, temperature_grid
@@ -22,6 +22,9 @@ class Mapped(Rule):
     members: "list[int] | None" = None
     flag_mask = 0
     latched = has_disabled_state = is_checked = False
+    _is_special: bool = False
+    # A plain float from 0 to this needs no further look, and most values that come often are such.
+    _plain_up_to: float = 0.0
     grid: "list[int] | None" = None
     # Another property's rule, read here again so that the two always change together.
     _switch: "tuple[Reading, str, list[Any] | None] | None" = None
@@ -43,6 +46,11 @@ class Mapped(Rule):
         if switch := spec.get("switch"):
             self._switch = Reading(engine, switch["reading"]), switch["name"], switch["map"]
             self.inputs = self._reading.inputs + self._switch[0].inputs
+        if self.latched or self._switch:
+            self._is_special = True
+        low, high = self.limits or (0, 3e38)
+        if self.cell.type == FLOAT and low <= 0 < high and not (self.map or self.grid or self.members):
+            self._plain_up_to = high
 
     def _is_switched_off(self, switch: "tuple[Reading, str, list[Any] | None]", now_ns: int) -> bool:
         reading, name, table = switch
@@ -60,42 +68,56 @@ class Mapped(Rule):
         return not is_on
 
     def update(self, now_ns: int) -> None:
-        if (self.latched and self.cell.value is not None) or (
-            self._switch and self._is_switched_off(self._switch, now_ns)
+        value = self.result(now_ns)
+        if value is not None:
+            self._engine.publish(self.cell, now_ns, value)
+
+    def result(self, now_ns: int) -> "Any":
+        """None if there is nothing to publish: the cell has then been dealt with."""
+        if self._is_special and (
+            (self.latched and self.cell.value is not None)
+            or (self._switch and self._is_switched_off(self._switch, now_ns))
         ):
-            return
+            return None
         value = self._reading.value()
         if value is None:
             self._reading.withdraw(self.cell, now_ns)
-            return
-        try:
-            value = self._convert(value if self.map is None else look_up(self.map, value))
-            if self.grid:
-                value = nearest_on_grid(self.grid, value)
-            if self.is_checked:
-                for item in value if isinstance(value, list) else (value,):
-                    self._check(item)
-        except ValueError as error:
-            self._reading.withdraw(self.cell, now_ns, str(error))
+        elif self._plain_up_to and 1e-30 < value < self._plain_up_to:
+            return value + 0.0
         else:
-            self._engine.publish(self.cell, now_ns, value)
+            try:
+                return self._checked(self._convert(value if self.map is None else look_up(self.map, value)))
+            except ValueError as error:
+                self._reading.withdraw(self.cell, now_ns, str(error))
+        return None
 
-    def _check(self, value: "Any") -> None:
+    def _checked(self, value: "Any") -> "Any":
+        if self.grid:
+            value = nearest_on_grid(self.grid, value)
+        if not self.is_checked:
+            return value
+        return [self._check(item) for item in value] if isinstance(value, list) else self._check(value)
+
+    def _check(self, value: "Any") -> "Any":
         if self.limits and not self.limits[0] <= value <= self.limits[1]:
-            raise ValueError(f"{value} is outside the property's limits")
+            limit = self.limits[value > self.limits[0]]
+            if not isinstance(value, float) or abs(value - limit) > (1e-12 + _ROUNDING) * max(abs(limit), 1):
+                raise ValueError(f"{value} is outside the property's limits")
+            value = limit + 0.0  # it is the limit itself, but for rounding
         if self.members and value not in self.members:
             raise ValueError(f"{value} is not among the property's values")
         if self.has_disabled_state and value == DISABLED_STATE:
             raise ValueError("it says disabled, but the feature is enabled")
         if self.flag_mask and value & ~self.flag_mask:
             raise ValueError(f"{value} is not made of the property's flags")
+        return value
 
 
 def look_up(table: "list[Any]", key: float) -> "Any":
     """The table's rows are [lowest key, highest key, result]."""
     tolerance = _KEY_TOLERANCE + _ROUNDING * abs(key) if _ROUNDING and isinstance(key, float) else _KEY_TOLERANCE
     for low, high, result in table:
-        if low <= key <= high or -tolerance < key - low < tolerance:
+        if low <= key <= high or -tolerance < key - low < tolerance or -tolerance < key - high < tolerance:
             return result
     raise ValueError(f"raw value {key} is not in the map")
 

@@ -2,7 +2,6 @@
 
 from gateway.engine.codes import NEVER
 from gateway.engine.core import Engine, Rule
-from gateway.engine.gate import payload_of
 from gateway.engine.reading import Reading
 
 TYPE_CHECKING = False
@@ -46,6 +45,12 @@ def diagnostic_frame(values: "dict[int, float]", trouble_code: str = "") -> "Any
     return integers, [], floats, bytes(present), trouble_code
 
 
+def answer_of(reading: Reading) -> "tuple[int, bytes] | None":
+    """The id and the bytes of the latest answer, from gateway.profile.builder's `every_frame` reading."""
+    items = reading.value()
+    return None if items is None else (items[0], bytes([item for item in items[1:] if item is not None]))
+
+
 class ObdFrame(Rule):
     def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
         self._engine = engine
@@ -55,16 +60,21 @@ class ObdFrame(Rule):
         self._timeout_ns: int = spec["timeout_ns"]
         self._values: dict[int, float] = {}
         self._expiries: dict[int, int] = {}
+        self._senders: dict[int, int] = {}
 
     def update(self, now_ns: int) -> None:
-        frame = payload_of(self._reading, 8)
-        if frame is None:
+        answer = answer_of(self._reading)
+        if answer is None:
             self._values, self._expiries = {}, {}
             self._reading.withdraw(self._cell, now_ns)
-        elif 3 <= frame[0] <= 7 and frame[1] == 0x41:
-            value = sensor_value(frame[2], frame[3 : 1 + frame[0]])
-            if value is not None:
-                self._values[frame[2]], self._expiries[frame[2]] = value, now_ns + self._timeout_ns
+            return
+        sender, frame = answer
+        if len(frame) > 3 and 3 <= frame[0] <= 7 and frame[1] == 0x41:
+            pid = frame[2]
+            value = sensor_value(pid, frame[3 : 1 + frame[0]])
+            # As for any signal, the lowest address that has a fresh value is believed.
+            if value is not None and (pid not in self._values or sender <= self._senders[pid]):
+                self._values[pid], self._expiries[pid], self._senders[pid] = value, now_ns + self._timeout_ns, sender
                 self.wake(now_ns)
 
     def wake(self, now_ns: int) -> None:

@@ -9,19 +9,22 @@ from typing import Any
 from cantools.database.can import Signal
 
 from gateway.engine.faults import PAST_THE_END
-from gateway.plan import Area, Config, Plan
+from gateway.plan import Area, Config, Plan, Remark
 from gateway.profile.document import Document
 from gateway.profile.expressions import Translator
-from gateway.profile.problems import AlreadyReported, Mistake
+from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
+from gateway.profile.readings import SignalTerms
 from gateway.profile.signals import MessageRef, SignalIndex, SignalRef
 from gateway.profile.tables import Tables, Timing
-from gateway.profile.terms import Term, as_flag, combine, list_of, need_number
+from gateway.profile.terms import Term, combine, guarded, list_of, need_number
 from gateway.vhal import catalogue, units
 from gateway.vhal.catalogue import Property
 
 MAX_AREAS = 4096
 MAX_PAYLOAD = 64
-_MAX_CODE_LENGTH = 50_000
+_MAX_CODE_LENGTH = 200_000
+# Where gateway.engine.reading's functions find each part of a signal.
+_SLOTS = {"value": "v", "code": "e.codes", "absent": "e.absent"}
 
 
 class Builder:
@@ -31,7 +34,12 @@ class Builder:
         self.index = SignalIndex()
         self.tables = Tables()
         self.lets: dict[str, str | None] = {}
-        self.j1939_messages: set[MessageRef] = set()
+        # The inputs of signals that the car may lack.
+        self.may_be_absent: set[int] = set()
+        # The expression of [direction], and its signals.
+        self.direction: tuple[str, Translator] | None = None
+        # Whether the speed can be negative.
+        self.can_reverse = False
         # Each listed message's place in the gate's list. None if its entry has a mistake.
         self.transmitted: dict[MessageRef, int | None] = {}
         self.plan = Plan(
@@ -44,19 +52,13 @@ class Builder:
             rules=[],
             sources={},
             sections={},
+            remarks=[],
         )
         self._cell_count = 0
 
     def translator(self, members: Mapping[str, int] | None = None) -> Translator:
         """`members` are enum names that its expressions may use."""
-        return Translator(self.index, self.lets, self._highest_valid, members)
-
-    def _highest_valid(self, ref: SignalRef) -> int | None:
-        """SAE J1939 keeps the top of every range for "error" and "not available"."""
-        signal, bits = ref.signal, ref.signal.length
-        if ref.owner not in self.j1939_messages or signal.is_float or signal.is_signed or bits < 2:
-            return None
-        return (0xFB << bits - 8) - 1 if bits >= 8 else (1 << bits) - 3
+        return Translator(self.index, self.lets, SignalTerms(self.tables.error_codes), members)
 
     def reading(
         self, translator: Translator, term: Term, timing: Timing, valid: Mapping[str, Term] | None = None
@@ -65,48 +67,64 @@ class Builder:
 
         It has no value unless each of `valid` (a condition, by its source text) holds.
         """
-        conditions = list((valid or {}).values())
+        conditions, signals = list((valid or {}).values()), translator.signals
         for condition in conditions:
             need_number(condition, "`valid`")
         whole = combine(term.code, term.kind, [term, *conditions])
-        tests = [*whole.guards, *(condition.code for condition in conditions)]
+        tests = [*whole.guards, *(condition.rounded_once for condition in conditions)]
         code = f"{term.code} if {' and '.join(tests)} else None" if tests else term.code
         if len(code) > _MAX_CODE_LENGTH:
             raise Mistake("the expression is too large")
-        indexes = self.tables.allocate(whole.required, translator.signals, timing)
+        indexes = self.tables.allocate(whole.required, signals.refs, timing)
+        self.may_be_absent |= {indexes[ref] for ref in signals.may_be_absent}
 
         def bind(code: str) -> str:
-            return re.sub(r"\$(\d+)\$", lambda found: f"v[{indexes[translator.signals[int(found[1])]]}]", code)
+            return re.sub(
+                r"\$([a-z]+)(\d+)\$", lambda at: f"{_SLOTS[at[1]]}[{indexes[signals.refs[int(at[2])]]}]", code
+            )
 
         return {
             "code": bind(code),
             "inputs": list(indexes.values()),
             "required": [indexes[ref] for ref in whole.required],
-            "usable": [[indexes[ref], bind(test)] for test, ref in translator.usable.items()],
+            "flags": [[indexes[ref], bind(test)] for test, ref in signals.flag_tests.items()],
             "valid": " and ".join(valid or ()),
         }
 
-    def condition(self, property_name: str, source: str, timing: Timing) -> dict[str, Any]:
-        """The reading of an expression that is true or false."""
+    def condition(self, property_name: str, source: str, timing: Timing, is_strict: bool = False) -> dict[str, Any]:
+        """The reading of an expression that is true or false. If strict, nothing in it excuses an unknown signal."""
         translator = self.translator()
-        term = translator.translate(source)
+        term, signals = translator.translate(source, "flag"), translator.signals
         need_number(term, "a condition")
         self.describe(property_name, source, translator)
-        return self.reading(translator, as_flag(term), timing)
+        term = replace(term, code=term.rounded_once)
+        if is_strict:
+            known = [signals.is_value_or(ref, (code for own, code in term.named if own is ref)) for ref in signals.refs]
+            flags = [f"({signals.slot(ref)} is None or {test})" for test, ref in signals.flag_tests.items()]
+            term = guarded(term, *known, *flags)
+        return self.reading(translator, term, timing)
 
-    def payload(self, owner: MessageRef, timing: Timing, every_frame: bool = False) -> dict[str, Any]:
+    def payload(self, owner: MessageRef, timing: Timing) -> dict[str, Any]:
         """The reading of a message's bytes, for gateway.engine.gate.payload_of.
 
         It has no value after a frame that is longer than the DBC says: a copy of that would be cut.
         """
         translator, length = self.translator(), owner.message.length
         starts = range(0, 8 * length, 16)
-        words = [SignalRef(owner, Signal("payload", start, min(16, 8 * length - start))) for start in starts]
-        term = list_of([translator.raw(word) for word in words])
+        words = [SignalRef(owner, Signal("payload", start, min(16, 8 * length - start)), "bytes") for start in starts]
+        term = list_of([translator.signals.raw(word) for word in words])
         if length < MAX_PAYLOAD:
-            beyond = translator.raw(SignalRef(owner, Signal(PAST_THE_END, 8 * length, 8)))
-            term = replace(term, guards=(*term.guards, f"{beyond.code} is None"))
-        return self.reading(translator, term, replace(timing, repeat_after=dict.fromkeys(words[:every_frame], 0.0)))
+            beyond = translator.signals.slot(SignalRef(owner, Signal(PAST_THE_END, 8 * length, 8), "bytes"))
+            term = guarded(term, f"{beyond} is None")
+        return self.reading(translator, term, timing)
+
+    def every_frame(self, owner: MessageRef, timing: Timing) -> dict[str, Any]:
+        """The reading of each frame of a message, whoever sends it: its id and 8 bytes, None past its end."""
+        translator, sender = self.translator(), SignalRef(owner, Signal("frame", 0, 1), "id")
+        term = translator.signals.raw(sender)
+        data = [translator.signals.slot(SignalRef(owner, Signal("frame", 8 * at, 8), "bytes")) for at in range(8)]
+        term = replace(term, code=f"[{', '.join([term.code, *data])}]", kind="list")
+        return self.reading(translator, term, replace(timing, repeat_after={sender: 0.0}))
 
     def transmit_index(self, owner: MessageRef) -> int:
         if owner not in self.transmitted:
@@ -161,10 +179,28 @@ class Builder:
         """`kind` names the rule's module in gateway.engine."""
         self.plan["rules"].append({"kind": kind, **spec})
 
+    def add_absence_rules(self) -> None:
+        """Call when all inputs are known."""
+        buses = [self.plan["messages"][spec["message"]]["bus"] for spec in self.plan["inputs"]]
+        for index in sorted(self.may_be_absent):
+            company = [other for other, bus in enumerate(buses) if bus == buses[index]]
+            self.add_rule("absence", input=index, wait_ns=self.tables.absence_wait_ns(index), company=company)
+
+    def follow_direction(self, property_name: str) -> bool:
+        """False if the profile has none."""
+        if self.direction:
+            self.describe(property_name, f"reverse = {self.direction[0]}", self.direction[1])
+        return self.direction is not None
+
+    def remark(self, path: KeyPath, text: str, is_failure: bool = False) -> None:
+        """For what is wrong with a profile that must load all the same."""
+        remark = Remark(text=str(self.document.problem(path, text)), is_failure=is_failure)
+        self.plan["remarks"] += [remark] * (remark not in self.plan["remarks"])
+
     def describe(self, property_name: str, line: str, translator: Translator | None = None) -> None:
         """Notes where a property comes from, for people who ask the gateway."""
         lines = self.plan["sources"].setdefault(property_name, [])
-        signals = translator.signals if translator else []
+        signals = translator.signals.refs if translator else []
         wanted = [line, *(f"{ref.full_name} (0x{ref.owner.message.frame_id:X})" for ref in signals)]
         lines += [each for each in wanted if each not in lines]
 

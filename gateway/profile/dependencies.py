@@ -13,7 +13,7 @@ def _rules_by_area(builder: Builder, config: Config) -> dict[int, dict[str, Any]
     first = builder.needed_cell(config["name"], "")
     rules = {rule.get("cell"): rule for rule in builder.plan["rules"]}
     found = {area["id"]: rules[first + offset] for offset, area in enumerate(config["areas"])}
-    if any(rule["kind"] != "mapped" for rule in found.values()):
+    if any(rule["kind"] not in ("mapped", "refused") for rule in found.values()):
         raise Mistake(
             f"{config['name']} switches or is switched, so it must be a plain `value`, with or without a `map`"
         )

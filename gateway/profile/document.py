@@ -107,10 +107,13 @@ class Document:
             path = path[:-1]
         return self._places.get(path, (self.path, 1))
 
-    def report(self, path: KeyPath, text: str) -> None:
+    def problem(self, path: KeyPath, text: str) -> Problem:
         file, line = self.place(path)
-        subject = f"{path[1]}: " if len(path) > 1 and isinstance(path[1], str) else ""
-        self.problems.append(Problem(str(file), line, subject + text))
+        subject = f"{path[path[0] != 'direction']}: " if len(path) > 1 and isinstance(path[1], str) else ""
+        return Problem(str(file), line, subject + text)
+
+    def report(self, path: KeyPath, text: str) -> None:
+        self.problems.append(self.problem(path, text))
 
     @contextmanager
     def entry(self, path: KeyPath) -> Iterator[None]:

@@ -14,21 +14,23 @@ from gateway.engine.values import CONVERTERS, MAX_BYTES, MAX_ITEMS
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
 from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions import Translator, named_value, parse
+from gateway.profile.exact import meant_fraction
+from gateway.profile.expressions import Translator, parse
+from gateway.profile.motion_checks import check_age, check_speed_sign
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.tables import UNKNOWN_CYCLE_TIMEOUT_S, Timing
+from gateway.profile.readings import named_value
+from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, UNKNOWN_CYCLE_TIMEOUT_S, Timing
 from gateway.profile.terms import Term, combine, constant, convert, list_of, need_number
 from gateway.vhal import units
+from gateway.vhal.bounds import BOUNDS
 from gateway.vhal.catalogue import Property
 
 Scalar = str | bool | int | float
 
-# What a driver's safety hangs on may not linger as long as a door's state.
-MOTION_TIMEOUT_S = 2.0
-_MOTION = ("PERF_VEHICLE_SPEED", "PERF_VEHICLE_SPEED_DISPLAY", "PERF_STEERING_ANGLE", "ENGINE_RPM")
-# Android reads these limits as advice, and wants values beyond them too, but none below zero.
+_SPEED = "PERF_VEHICLE_SPEED"
+_MOTION = (_SPEED, "PERF_VEHICLE_SPEED_DISPLAY", "PERF_STEERING_ANGLE", "ENGINE_RPM")
+# Android reads these limits as advice, and wants values beyond them too.
 _LIMITS_ARE_ADVICE = ("TIRE_PRESSURE",)
-_NEVER_NEGATIVE = ("TIRE_PRESSURE", "INFO_FUEL_CAPACITY", "INFO_EV_BATTERY_CAPACITY")
 
 _NUMBER = r"[-+]?(?:0[xX][0-9a-fA-F]+|\d+(?:\.\d+)?)"
 _MAP_KEY = re.compile(rf"({_NUMBER})(?:\s*(?:\.\.|-)\s*({_NUMBER}))?")
@@ -88,30 +90,44 @@ class AreaMapper:
 
     def compile(self, conditions: dict[str, KeyPath]) -> AreaRule:
         """`conditions` are the `valid` expressions that apply, each with its place."""
-        document, keys = self._builder.document, self._keys
+        builder, document, keys, name = self._builder, self._builder.document, self._keys, self._definition.name
         problems_before = len(document.problems)
         term, valid, table = None, {}, None
         with document.entry(self._paths["value"]):
             term = self._value()
-        for source, path in conditions.items():
-            with document.entry(path):
-                valid[source] = self.translator.translate(source)
         with document.entry(self._paths["map"]):
             table = None if keys.map is None else self._map(keys.map, term)
+        if name == _SPEED:
+            check_speed_sign(builder, self._paths["value"], self.translator, any(row[2] < 0 for row in table or ()))
+        measured = list(self.translator.signals.refs)
+        for source, path in conditions.items():
+            with document.entry(path):
+                valid[source] = self.translator.translate(source, "condition")
         if term and keys.map is None:
             with document.entry(self._paths["value" if keys.unit is None else "unit"]):
                 term = self._in_android_unit(term)
         if term is None or len(valid) < len(conditions) or len(document.problems) > problems_before:
             raise AlreadyReported
 
-        is_motion = self._definition.name in _MOTION
-        timing = Timing(keys.timeout, MOTION_TIMEOUT_S if is_motion else UNKNOWN_CYCLE_TIMEOUT_S)
-        reading = self._builder.reading(self.translator, term, timing, valid)
+        is_directed = name == _SPEED and builder.follow_direction(name)
+        timing = Timing(
+            keys.timeout,
+            MOTION_TIMEOUT_S if name in _MOTION else UNKNOWN_CYCLE_TIMEOUT_S,
+            dict.fromkeys(measured[:is_directed], MOTION_GAP_S),
+        )
+        if table is not None:
+            term = as_map_key(self.translator, term, table)
+        elif self._is_threshold or self._type == "BOOLEAN":
+            term = replace(term, code=term.rounded_once)
+        reading = builder.reading(self.translator, term, timing, valid)
+        if name in (_SPEED, "GEAR_SELECTION"):
+            check_age(builder, self._paths["value"], reading["inputs"])
         if self._is_threshold:
             return AreaRule("threshold", {"reading": reading, **self._thresholds()})
         if keys.hold:
             raise Mistake("`hold` goes with `on_below` or `on_above`", self._paths["hold"])
-        return self._mapped_rule(term, reading, table)
+        rule = self._mapped_rule(term, reading, table)
+        return replace(rule, kind="speed") if is_directed and rule.kind == "mapped" else rule
 
     @property
     def _is_threshold(self) -> bool:
@@ -138,7 +154,7 @@ class AreaMapper:
         if self._keys.map is not None or self._is_threshold:
             if isinstance(value, list | MixedValue):
                 raise Mistake("with a `map` or thresholds, `value` must be one number")
-            term = self.translator.translate(value, measured=self._is_threshold)
+            term = self.translator.translate(value)
             need_number(term, "`value`")
             return term
         if isinstance(value, MixedValue) != (self._type == "MIXED"):
@@ -147,21 +163,20 @@ class AreaMapper:
             return self._mixed(value)
         if self._type == "STRING":
             return self._text(value)
-        measured = self._type.startswith("FLOAT") or bool(self._definition.unit)
-        term = self._list(value, measured) if isinstance(value, list) else self._number(value, measured)
+        term = self._list(value) if isinstance(value, list) else self._number(value)
         if is_list:
             return self._limited(term if term.kind == "list" else list_of([term]))
         need_number(term, f"the value of a {self._type} property")
         return term
 
-    def _number(self, source: Scalar, measured: bool) -> Term:
-        term = self.translator.translate(source, measured)
+    def _number(self, source: Scalar) -> Term:
+        term = self.translator.translate(source, "flag" if self._type == "BOOLEAN" else "number")
         if term.kind == "text" and self._members and term.constants:
             self._member(str(min(term.constants)))
         return term
 
-    def _list(self, items: list[Scalar], measured: bool) -> Term:
-        return list_of([self._number(item, measured) for item in items])
+    def _list(self, items: list[Scalar]) -> Term:
+        return list_of([self._number(item) for item in items])
 
     def _limited(self, term: Term) -> Term:
         if term.length > MAX_ITEMS:
@@ -186,9 +201,7 @@ class AreaMapper:
         return term
 
     def _mixed(self, value: MixedValue) -> Term:
-        lists = [
-            self._list(items, items is value.floats) for items in (value.int32, value.int64, value.floats, value.data)
-        ]
+        lists = [self._list(items) for items in (value.int32, value.int64, value.floats, value.data)]
         self._limited(replace(lists[0], length=sum(each.length for each in lists)))
         parts = [*lists, self._text(value.string or "")]
         int32s, int64s, floats, data = (each.length for each in lists)
@@ -236,14 +249,9 @@ class AreaMapper:
 
     def _mapped_rule(self, term: Term, reading: dict[str, Any], table: list[list[Any]] | None) -> AreaRule:
         definition, keys = self._definition, self._keys
-        if table is None and self._type == "BOOLEAN" and term.signal and term.signal.signal.length > 1:
-            # The other codes of a wide flag usually mean "error" or "not available", not "true".
-            table = [[0, 0, False], [1, 1, True]]
         spec: dict[str, Any] = {"reading": reading}
         if table is not None:
             spec["map"] = table
-        if definition.name in _NEVER_NEGATIVE:
-            spec["limits"] = [0, 3e38]
         if keys.min is not None and keys.max is not None and definition.name not in _LIMITS_ARE_ADVICE:
             spec["limits"] = [keys.min, keys.max]
         if "data_enum_bit_flags" in definition.flags:
@@ -258,9 +266,30 @@ class AreaMapper:
         if results is not None and self._type != "STRING":
             possible = {item for result in results for item in (result if isinstance(result, list) else [result])}
             # A conditional's unreachable branch is no mistake, but a map's or a constant's value is.
-            if table is not None or not self.translator.signals:
+            if table is not None or not self.translator.signals.refs:
                 self._check_constants(possible, spec, self._paths["value" if keys.map is None else "map"])
-        return AreaRule("mapped", spec, possible, self._shape)
+        if bounds := BOUNDS.get(definition.name):
+            low, high = spec.get("limits", bounds)
+            spec["limits"] = [max(low, bounds[0]), min(high, bounds[1])]
+        rule = AreaRule("mapped", spec, possible, self._shape)
+        if flaw := self._flaw(rule, is_constant=not self.translator.signals.refs):
+            self._builder.remark(self._paths["value" if table is None else "map"], flaw, is_failure=True)
+            return replace(rule, kind="refused", spec=spec | {"reason": flaw})
+        return rule
+
+    def _flaw(self, rule: AreaRule, is_constant: bool) -> str:
+        """What makes the property unavailable for good. The profile loads all the same."""
+        limit = MAX_ITEMS if self._type.endswith("_VEC") else MAX_BYTES
+        for *_, result in rule.spec.get("map", ()):
+            size = len(result.encode()) if isinstance(result, str) else len(result) if isinstance(result, list) else 1
+            if size > limit:
+                return f"a result of its map has {size} items, and the link carries at most {limit}"
+        low, high = rule.spec.get("limits", (-math.inf, math.inf))
+        if low > high:
+            return "its `min` and `max` leave no value that a vehicle can have"
+        if is_constant and (strays := [each for each in rule.possible or () if not low <= each <= high]):
+            return f"no vehicle has {strays[0]:g}: it must be from {low:g} to {high:g}"
+        return ""
 
     def _check_constants(self, values: set[Any], spec: dict[str, Any], path: KeyPath) -> None:
         low, high = spec.get("limits", (-math.inf, math.inf))
@@ -274,6 +303,12 @@ class AreaMapper:
                 raise Mistake(f"{value} is outside the property's limits", path)
             if value not in spec.get("members", [value]):
                 raise Mistake(f"{value} is not a value of this property: {', '.join(self._members)}", path)
+
+
+def as_map_key(translator: Translator, term: Term, rows: list[list[Any]]) -> Term:
+    """The term, ready to be looked up. An error code that a key names is a value like any other."""
+    term = translator.signals.naming(term, [(meant_fraction(low), meant_fraction(high)) for low, high, _ in rows])
+    return replace(term, code=term.rounded_once)
 
 
 def map_keys(key: str, term: Term | None, rows: list[list[Any]]) -> list[tuple[float, float]]:

@@ -1,10 +1,12 @@
 """A checked expression, or a part of one, as generated Python with what is known about it."""
 
+import ast
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from gateway.errors import did_you_mean
+from gateway.profile.exact import Exact, exact_constant, meant_fraction
 from gateway.profile.problems import Mistake
 from gateway.profile.signals import SignalRef
 from gateway.vhal import units
@@ -30,7 +32,10 @@ class Dimension:
 
 @dataclass(frozen=True)
 class Term:
-    """In `code` and `guards`, `$n$` stands for the raw value of the reading's n-th signal."""
+    """In generated code, `$value3$` is the raw value of the reading's signal 3, or None.
+
+    While that is None, `$code3$` is its error code, or None. `$absent3$` says that the car lacks the signal.
+    """
 
     code: str
     kind: Kind
@@ -43,18 +48,36 @@ class Term:
     constants: frozenset[float | str] | None = None
     # Set when the term is nothing but one signal.
     signal: SignalRef | None = None
+    # Set when it is nothing but raw(Signal).
+    bits_of: SignalRef | None = None
     # Of a list.
     length: int = 0
+    # Of a float: the same number without rounding, where it can be had.
+    steps: Exact | None = None
+    # The error codes that it compares a signal with, and so takes for values.
+    named: frozenset[tuple[SignalRef, float]] = frozenset()
 
     @property
     def guard(self) -> str:
         return " and ".join(self.guards) or "True"
 
+    @property
+    def exact(self) -> Exact | None:
+        return self.steps or (Exact(self.code) if self.kind == "int" else None)
+
+    @property
+    def rounded_once(self) -> str:
+        """Code for the float that is nearest to its exact value, and so equals that number as it is typed."""
+        steps = self.steps if self.kind == "float" else None
+        return f"({steps.over(steps.denominator)} / {steps.denominator})" if steps else self.code
+
 
 def constant(value: float | str) -> Term:
     kind: Kind = "text" if isinstance(value, str) else "float" if isinstance(value, float) else "int"
     # `$` marks signals, so text must not hold one.
-    return Term(f"({ascii(value)})".replace("$", r"\x24"), kind, constants=frozenset([value]))
+    code = f"({ascii(value)})".replace("$", r"\x24")
+    steps = None if isinstance(value, str) else exact_constant(meant_fraction(value))
+    return Term(code, kind, constants=frozenset([value]), steps=steps)
 
 
 def combine(code: str, kind: Kind, parts: Iterable[Term], dimension: Dimension | None = None) -> Term:
@@ -62,7 +85,19 @@ def combine(code: str, kind: Kind, parts: Iterable[Term], dimension: Dimension |
     parts = list(parts)
     guards = tuple(dict.fromkeys(guard for part in parts for guard in part.guards))
     required = tuple(dict.fromkeys(ref for part in parts for ref in part.required))
-    return Term(code, kind, guards, required, dimension)
+    return Term(code, kind, guards, required, dimension, named=frozenset().union(*(part.named for part in parts)))
+
+
+def guarded(term: Term, *tests: str) -> Term:
+    return replace(term, guards=tuple(dict.fromkeys((*term.guards, *tests))))
+
+
+def truth(code: str, parts: Iterable[Term]) -> Term:
+    return replace(combine(code, "int", parts), constants=frozenset([0, 1]))
+
+
+def number_kind(terms: Iterable[Term]) -> Kind:
+    return "float" if any(term.kind == "float" for term in terms) else "int"
 
 
 def list_of(items: list[Term]) -> Term:
@@ -82,13 +117,6 @@ def need_number(term: Term, role: str) -> None:
         raise Mistake(f"{role} must be a number, not {'text' if term.kind == 'text' else 'a list'}")
 
 
-def as_flag(term: Term) -> Term:
-    """The other codes of a wide signal usually mean "error" or "not available", not "true"."""
-    if term.signal is None or term.signal.signal.length == 1:
-        return term
-    return replace(term, guards=(*term.guards, f"{term.code} in (0, 1)"), signal=None)
-
-
 def shared_dimension(terms: Iterable[Term]) -> Dimension | None:
     """The unit of a result that is one of these terms."""
     dimensions = [term.dimension for term in terms if term.dimension]
@@ -98,6 +126,26 @@ def shared_dimension(terms: Iterable[Term]) -> Dimension | None:
         if (other.meaning, other.count) != (dimensions[0].meaning, dimensions[0].count):
             return Dimension("", doubt=f"it mixes '{dimensions[0].spelling}' and '{other.spelling}'")
     return dimensions[0] if dimensions else None
+
+
+def dimension_after(operator: type[ast.operator], left: Term, right: Term) -> Dimension | None:
+    """Sums, changes of sign and means keep a unit. Any other factor may be a conversion by hand."""
+    first, second = left.dimension, right.dimension
+    known = first or second
+    if known is None:
+        return None
+    if operator in (ast.Add, ast.Sub):
+        if first and second and operator is ast.Add and first.meaning == second.meaning and not second.doubt:
+            return replace(first, count=first.count + second.count)
+        return shared_dimension([left, right])
+    factor = right if first else left
+    if factor.dimension is None and factor.constants:
+        if operator is ast.Mult and factor.constants <= {-1, 0, 1}:
+            return known
+        mean = {ast.Div: known.count, ast.Mult: 1 / known.count}.get(operator)
+        if factor.constants == {mean} and (first or operator is ast.Mult):
+            return replace(known, count=1)
+    return Dimension("", doubt="the expression rescales a signal")
 
 
 def convert(term: Term, declared: str | None, target_spelling: str) -> Term:

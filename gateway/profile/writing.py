@@ -7,9 +7,9 @@ from cantools.database.can import Signal
 
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
-from gateway.profile.expressions import named_value
 from gateway.profile.mapping import AreaKeys, AreaRule
 from gateway.profile.problems import Mistake
+from gateway.profile.readings import named_value
 from gateway.profile.signals import SignalRef, field_of
 from gateway.profile.tables import check_mappable
 from gateway.vhal import units

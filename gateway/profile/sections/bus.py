@@ -5,12 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.plan import Bus, pgn_mask
+from gateway.plan import Bus
 from gateway.profile.builder import Builder
 from gateway.profile.database import load_database
 from gateway.profile.document import Table
 from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.signals import MessageRef
 
 MAX_BUSES = 16
 
@@ -26,11 +25,6 @@ class BusTable(Table):
     data_bitrate: Bitrate | None = None
     fd: bool = False
     protocol: Literal["can", "j1939"] = "can"
-
-
-def _match_by_pgn(builder: Builder, owner: MessageRef) -> None:
-    builder.tables.options[owner].mask = pgn_mask(owner.message.frame_id)
-    builder.j1939_messages.add(owner)
 
 
 def _add_bus(builder: Builder, name: str, path: KeyPath, table: BusTable) -> None:
@@ -59,9 +53,8 @@ def _add_bus(builder: Builder, name: str, path: KeyPath, table: BusTable) -> Non
             loaded = load_database(file)
             builder.files[file] = loaded.source
             builder.index.add(number, name, loaded)
-    for owner in builder.index.messages:
-        if table.protocol == "j1939" and owner.bus == number and owner.message.is_extended_frame:
-            _match_by_pgn(builder, owner)
+    if table.protocol == "j1939":
+        builder.tables.match_by_pgn([owner for owner in builder.index.messages if owner.bus == number])
 
 
 def build(builder: Builder) -> None:

@@ -9,10 +9,10 @@ from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
 from gateway.profile.definitions import area_id
 from gateway.profile.input_events import InputTable, add_event_property
-from gateway.profile.mapping import map_keys
+from gateway.profile.mapping import as_map_key, map_keys
 from gateway.profile.problems import KeyPath, Mistake
 from gateway.profile.tables import Timing
-from gateway.profile.terms import Term, as_flag, need_number
+from gateway.profile.terms import Term, need_number
 from gateway.vhal import catalogue
 
 MAX_KEYS = 256
@@ -76,16 +76,16 @@ class _Keyboard:
 
     def _add_source(self, table: KeysTable, source: str, key_name: str | None, path: KeyPath) -> None:
         builder, translator = self._builder, self._builder.translator()
-        term = translator.translate(source)
+        term = translator.translate(source, "number" if key_name is None else "flag")
         need_number(term, "a button")
         target: Any
         if key_name is None:
             target = self._map(table, term, path)
-            keys = [key for row in target for key in row[2]]
+            term, keys = as_map_key(translator, term, target), [key for row in target for key in row[2]]
         else:
-            term, target = as_flag(term), self._key(key_name, table)
+            target = self._key(key_name, table)
             keys = [target]
-        valid = {table.valid: translator.translate(table.valid)} if table.valid else None
+        valid = {table.valid: translator.translate(table.valid, "condition")} if table.valid else None
         if not term.required:
             raise Mistake("a button needs a signal outside default(), or silence could not release it")
         timing = Timing(table.timeout, _UNKNOWN_CYCLE_TIMEOUT_S)

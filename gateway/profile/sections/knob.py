@@ -35,13 +35,13 @@ def _knob(builder: Builder, table: KnobTable) -> dict[str, Any]:
     if table.position is not None and table.delta is None:
         term, mask = wrapping_counter(translator, table.position)
     elif table.delta is not None and table.position is None:
-        term = translator.translate(table.delta, measured=True)
+        term = translator.translate(table.delta)
         need_number(term, "`delta`")
         term = combine(f"round({term.code})", "int", [term])
     else:
         raise Mistake("give either `position` or `delta`")
-    valid = {table.valid: translator.translate(table.valid)} if table.valid else None
-    signals = translator.signals
+    valid = {table.valid: translator.translate(table.valid, "condition")} if table.valid else None
+    signals = translator.signals.refs
     if mask is None and (not term.required or len({ref.owner for ref in signals}) > 1):
         raise Mistake("each frame's `delta` counts once, so it and `valid` must come from one message")
     every_frame = dict.fromkeys(signals if mask is None else (), 0.0)

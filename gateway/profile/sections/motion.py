@@ -5,10 +5,10 @@ from gateway.profile.builder import Builder, plain_area
 from gateway.profile.definitions import vendor_property
 from gateway.profile.document import Seconds, Table
 from gateway.profile.expressions import Translator
-from gateway.profile.mapping import MOTION_TIMEOUT_S
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.tables import Timing
+from gateway.profile.tables import MOTION_TIMEOUT_S, Timing
 from gateway.profile.terms import Term, combine, convert, list_of, need_number
+from gateway.vhal.bounds import BOUNDS
 
 _SENSORS = {"acceleration": ("VENDOR_ACCELERATION", "m/s²"), "rotation": ("VENDOR_ROTATION_RATE", "rad/s")}
 # Android's x, y and z, each with its opposite.
@@ -32,7 +32,7 @@ class SensorTable(Table):
 
 
 def _axis(translator: Translator, source: str | float, is_opposite: bool, table: SensorTable, unit: str) -> Term:
-    term = translator.translate(source, measured=True)
+    term = translator.translate(source)
     need_number(term, "an axis")
     term = convert(term, table.unit, unit)
     return combine(f"(-{term.code})", term.kind, [term]) if is_opposite else term
@@ -50,10 +50,10 @@ def _add_sensor(builder: Builder, name: str, unit: str, table: SensorTable, path
             builder.describe(name, f"{given[0]} = {source}", translator)
     if len(terms) < len(_AXES):
         raise AlreadyReported
-    valid = {table.valid: translator.translate(table.valid)} if table.valid else None
+    valid = {table.valid: translator.translate(table.valid, "condition")} if table.valid else None
     reading = builder.reading(translator, list_of(terms), Timing(table.timeout, MOTION_TIMEOUT_S), valid)
     (cell,) = builder.add_config(vendor_property(name, "FLOAT_VEC", "CONTINUOUS", unit), [plain_area()])
-    builder.add_rule("mapped", cell=cell, reading=reading)
+    builder.add_rule("mapped", cell=cell, reading=reading, limits=list(BOUNDS[name]))
 
 
 def build(builder: Builder) -> None:

@@ -63,6 +63,7 @@ def _polling(builder: Builder, table: ObdTable, request_name: str, answer: dict[
         },
         "bus": request.bus,
         "answer": answer,
+        "answer_id": builder.index.message(table.answer).message.frame_id,
         "pids": table.pids or [*sorted(SENSORS), _ODOMETER],
         "every_ns": round(table.every * 1e9),
         "off_after_ns": round(table.off_after * 1e9),
@@ -72,7 +73,7 @@ def _polling(builder: Builder, table: ObdTable, request_name: str, answer: dict[
 
 def build(builder: Builder) -> None:
     table = builder.document.validate(ObdTable, builder.document.data["obd"], ("obd",))
-    answer = builder.payload(_message(builder, "answer", table.answer), Timing(table.timeout), every_frame=True)
+    answer = builder.every_frame(_message(builder, "answer", table.answer), Timing(table.timeout))
     definition = catalogue.properties()["OBD2_LIVE_FRAME"]
     (cell,) = builder.add_config(definition, [plain_area()], config_array=_NO_VENDOR_SENSORS)
     builder.add_rule("obd_frame", cell=cell, answer=answer, timeout_ns=round(table.timeout * 1e9))

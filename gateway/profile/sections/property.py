@@ -84,7 +84,7 @@ def _temperature_grid(table: PropertyTable, areas: list[Area]) -> list[int] | No
 def _as_stored(definition: Property, table: PropertyTable, rule: AreaRule, area: Area, members: dict[str, int]) -> None:
     if definition.value_type not in SINGLE_NUMBERS or (definition.android and "READ_WRITE" not in definition.access):
         raise Mistake("only a single number or flag that Android can write can be `stored`")
-    if rule.spec["reading"]["inputs"] or rule.kind != "mapped" or "map" in rule.spec or not rule.possible:
+    if rule.spec["reading"]["inputs"] or rule.kind == "threshold" or "map" in rule.spec or not rule.possible:
         raise Mistake("a `stored` setting has a constant `value`, which it starts with")
     for name in set(table.choices or ()) - members.keys():
         raise Mistake(f"'{name}' is not a value of this property.{did_you_mean(name, members)}")
@@ -92,7 +92,7 @@ def _as_stored(definition: Property, table: PropertyTable, rule: AreaRule, area:
         area["enum_values"] = sorted({members[name] for name in table.choices or ()} | {*area["enum_values"]})
         if not table.choices:
             raise Mistake("a `stored` setting with named values lists them in `choices`")
-    rule.kind = "stored"
+    rule.kind = "stored" if rule.kind == "mapped" else rule.kind
 
 
 def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) -> PropertyTable:

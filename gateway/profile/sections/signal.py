@@ -1,13 +1,31 @@
 """[signal.NAME]: corrects what a database says about a signal."""
 
+import re
 from typing import Annotated, Literal
 
 from cantools.database.conversion import BaseConversion
 from pydantic import Field
 
 from gateway.profile.builder import Builder
-from gateway.profile.document import Table
+from gateway.profile.document import Seconds, Table
+from gateway.profile.error_codes import (
+    Ranges,
+    error_codes,
+    field_range,
+    float_code,
+    merged,
+    stated_range,
+    table_code,
+    without,
+)
+from gateway.profile.problems import KeyPath, Mistake
+from gateway.profile.readings import named_codes
 from gateway.profile.signals import SignalRef
+
+_NUMBER = r"-?(?:0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})"
+_RANGE = re.compile(rf"\s*({_NUMBER})\s*(?:\.\.\s*({_NUMBER})\s*)?")
+
+Codes = Annotated[list[int | str], Field(max_length=256)]
 
 
 class SignalTable(Table):
@@ -18,6 +36,9 @@ class SignalTable(Table):
     scale: int | float | None = None
     offset: int | float | None = None
     unit: str | None = None
+    timeout: Seconds | None = None
+    invalid_codes: Codes = Field(default_factory=list)
+    valid_codes: Codes = Field(default_factory=list)
 
 
 def _override(ref: SignalRef, table: SignalTable) -> None:
@@ -33,9 +54,42 @@ def _override(ref: SignalRef, table: SignalTable) -> None:
         del defects[name]
 
 
+def _ranges(ref: SignalRef, entry: int | str, path: KeyPath) -> Ranges:
+    """A raw code, a range of them such as "250..255", or a name from the value table."""
+    signal = ref.signal
+    if found := _RANGE.fullmatch(str(entry)):
+        ends = [int(text, 16 if "x" in text.lower() else 10) for text in (found[1], found[2] or found[1])]
+        ranges = [(table_code(signal, ends[0]), table_code(signal, ends[1]))]
+    else:
+        ranges = [(code, code) for code in named_codes(ref, str(entry))]
+    if signal.is_float:
+        if any(low != high or float_code(signal, low) is None for low, high in ranges):
+            raise Mistake(f"{ref.name} is a float, so give its codes one by one, or use `valid`", path)
+        return [(bits, bits) for low, _ in ranges if (bits := float_code(signal, low)) is not None]
+    lowest, highest = field_range(signal)
+    if not all(lowest <= low <= high <= highest for low, high in ranges):
+        raise Mistake(f"{entry} is not among the raw codes of {ref.name}, {lowest}..{highest}", path)
+    return ranges
+
+
+def _apply(builder: Builder, ref: SignalRef, table: SignalTable, path: KeyPath) -> None:
+    # The database's range is of the bits that it describes, at the scale that it gives them.
+    limits = None if table.model_fields_set & {"start", "length", "signed"} else stated_range(ref.signal)
+    _override(ref, table)
+    invalid, valid = (
+        merged(each for entry in getattr(table, key) for each in _ranges(ref, entry, (*path, key)))
+        for key in ("invalid_codes", "valid_codes")
+    )
+    if without(invalid, valid) != invalid:
+        raise Mistake("a code is in both `invalid_codes` and `valid_codes`")
+    found = error_codes(ref.signal, limits, builder.tables.options[ref.owner].is_j1939)
+    options = builder.tables.signal_options[ref]
+    options.timeout, options.error_codes = table.timeout, merged([*without(found, valid), *invalid])
+
+
 def build(builder: Builder) -> None:
     document = builder.document
     for name, path, content in document.named_tables("signal", SignalTable):
         with document.entry(path):
             table = document.validate(SignalTable, content, path)
-            _override(builder.index.signal(name), table)
+            _apply(builder, builder.index.signal(name), table, path)

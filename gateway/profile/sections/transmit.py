@@ -40,7 +40,7 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
     message, options = owner.message, builder.tables.options[owner]
     if defect := owner.origin.defects.get((message.name, "")) or (message.length > 64 and "it has over 64 bytes"):
         raise Mistake(f"it cannot be sent: {defect}")
-    if owner in builder.j1939_messages and options.id is None:
+    if options.is_j1939 and options.id is None:
         raise Mistake("a J1939 message needs the address to send from: give `source` in its [message] table")
     if table.data is None and (table.every or message.is_multiplexed()):
         raise Mistake("a periodic or multiplexed message needs `data`")
@@ -50,13 +50,15 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
     timing = Timing(table.timeout, _UNKNOWN_CYCLE_TIMEOUT_S)
     only_if, signals = None, []
     with builder.document.entry((*path, "only_if")):
-        only_if = None if table.only_if is None else builder.condition(message.name, table.only_if, timing)
+        only_if = (
+            None if table.only_if is None else builder.condition(message.name, table.only_if, timing, is_strict=True)
+        )
         if only_if and not only_if["inputs"]:
             raise Mistake("an interlock must read a signal")
     for name, source in table.signals.items():
         with builder.document.entry((*path, "signals", name)):
             translator = builder.translator()
-            term = translator.translate(source, measured=True)
+            term = translator.translate(source)
             need_number(term, "a signal's value")
             signals.append([write_target(signal_in(owner, name)), builder.reading(translator, term, timing)])
     burst = max(1, int(rate))
