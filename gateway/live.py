@@ -33,8 +33,9 @@ class LiveFeed:
             self.pipeline.ring, self._wake_far, recorder.ring if recorder else None, self.pipeline.decoder.urgent_ids
         )
         listed = transmittable(plan) if may_send else []
+        self._shutdown_after_ns = round((plan["sections"].get("power", {}).get("shutdown_after") or 0) * 1e9)
         # A recording wants every frame, and so does telling whether the car is awake.
-        wants_all = recorder is not None or (may_send and "obd" in plan["sections"])
+        wants_all = recorder is not None or self._shutdown_after_ns or (may_send and "obd" in plan["sections"])
         self.buses = [
             open_bus(
                 number,
@@ -45,7 +46,6 @@ class LiveFeed:
             )
             for number, bus in enumerate(plan["buses"])
         ]
-        self._shutdown_after_ns = round((plan["sections"].get("power", {}).get("shutdown_after") or 0) * 1e9)
         self._maintain_ns = 0
         self._heard_ns = time.monotonic_ns()
         # The time, and each bus's count of frames then.

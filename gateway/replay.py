@@ -170,7 +170,7 @@ class Replay:
                 self.drain()
             yield
         pipeline.advance(pipeline.decoder.now_ns)
-        engine.flush_events()
+        engine.finish(pipeline.decoder.now_ns)
         yield
 
     def channel_counts(self) -> dict[tuple[str, int | None], Counts]:

@@ -12,7 +12,7 @@ from gateway.engine.core import Engine
 from gateway.errors import CanvhalError
 from gateway.link.endpoint import parse_endpoint
 from gateway.live import LiveFeed
-from gateway.plan import Plan
+from gateway.plan import Plan, failures
 from gateway.profile.cache import load_plan
 from gateway.recording import Recorder, parse_size
 from gateway.service import Service
@@ -74,6 +74,8 @@ def run(options: Options) -> int:
     endpoints = [parse_endpoint(text) for text in options.serve]
     plan: Plan = json.loads(options.plan.read_bytes()) if options.plan else load_plan(options.profile)
     choose_interfaces(plan, options.interface)
+    for text in failures(plan):
+        log.warning("%s", text)
     with ExitStack() as stack:
         recorder = None
         if options.record:

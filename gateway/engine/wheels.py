@@ -2,18 +2,11 @@
 
 from gateway.engine.core import Engine, Rule
 from gateway.engine.reading import Reading
+from gateway.engine.wheel_steps import CounterSteps, SpeedSteps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-# How fast a car may gain speed unseen, in m/s², if it was slowing down and otherwise.
-_GAIN_AFTER_SLOWING = 2.5
-_GAIN = 6.0
-# Frames come in bunches, so the pace is measured over at least this long.
-_PACE_WINDOW_NS = 100_000_000
-# Over a longer gap in the wheel speeds, the distance driven is a guess.
-_MAX_SPEED_GAP_NS = 500_000_000
 
 
 class WheelTicks(Rule):
@@ -22,92 +15,106 @@ class WheelTicks(Rule):
     def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
+        # It gives [the property's own `reverse`, one number for each of these places in the value].
         self._reading = Reading(engine, spec["reading"])
-        self.inputs = self._reading.inputs
-        # The reading is [reversing, one number for each of these places in the value].
         self._places: list[int] = spec["places"]
-        self._ticks_per_metre: list[float] = [1e6 / size for size in spec["micrometres"]]
+        self._steps = CounterSteps(spec) if spec["masks"] else SpeedSteps(spec)
+        self.inputs = spec["wheel_inputs"]
+        if conditions := [index for index in self._reading.inputs if index not in self.inputs]:
+            engine.add_rule(_Conditions(self, conditions))
         self._totals = [0, 0, 0, 0, 0]
         self._previous: list[Any] | None = None
         self._previous_ns = 0
-        self._interrupted = False
-        self._suspect = False
-        # Counters wrap at these masks. Without them the numbers are speeds, in m/s.
-        self._masks: list[int] | None = spec.get("masks")
-        self._fractions = [0.0] * len(self._places)
-        self._restart_pace(0)
+        self._interrupted = self._clock_has_jumped = False
+        self._direction = engine.direction if spec["is_directed"] else None
+        if self._direction:
+            self._direction.followers += (self._settle,)
+        # In a profile with no speed, the wheels tell the direction whether the car has stopped.
+        self._tells_speed: bool = spec["tells_speed"]
+        # The ticks that wait for their direction, and since when.
+        self._unsigned: list[int] | None = None
+        self._unsigned_since_ns = 0
 
-    def frames_lost(self, now_ns: int) -> None:
-        self._suspect = True
+    def clock_jumped(self) -> None:
+        self._clock_has_jumped = True
+
+    def review(self, now_ns: int) -> None:
+        """After a frame without the wheels, whose gap says nothing of theirs."""
+        if not self.pending and (self._previous is None or self._reading.value() is None):
+            self.update(now_ns)
 
     def update(self, now_ns: int) -> None:
-        current, previous = self._reading.value(), self._previous
-        self._previous = current
+        direction = self._direction
+        if direction and direction.pending:
+            direction.update(now_ns)
+        current, previous, source = self._reading.value(), self._previous, self._steps
+        elapsed_ns = now_ns - self._previous_ns
+        self._previous, self._previous_ns = current, now_ns
         if current is None:
             self._interrupted = self._interrupted or previous is not None
+            if direction and self._tells_speed:
+                direction.observe(0, 0, now_ns)
             self._reading.withdraw(self._cell, now_ns)
             return
-        if previous is None:
-            self._totals[0] += self._interrupted
-            self._interrupted = self._suspect = False
-            self._restart_pace(now_ns)
-        elif self._masks is None:
-            self._integrate(previous, current, now_ns - self._previous_ns)
-        elif self._suspect:
-            self._resume(previous, current)
+        if previous is None or self._clock_has_jumped:
+            has_moved = previous is not None and (previous[1:] != current[1:] or source.is_moving(current))
+            source.has_missed = self._interrupted or has_moved
+            self._interrupted = self._clock_has_jumped = False
+            source.restart(now_ns)
+            steps = [0] * len(self._places)
         else:
-            self._count(self._masks, previous, current, now_ns)
-        self._previous_ns = now_ns
-        self._engine.publish(self._cell, now_ns, self._totals[:])
-
-    def _restart_pace(self, now_ns: int) -> None:
-        self._pace = 0.0  # ticks per second, of the wheel with the largest steps
-        self._gain = _GAIN
-        self._window_start_ns = now_ns
-        self._window_ticks = 0
-
-    def _resume(self, previous: "list[Any]", current: "list[Any]") -> None:
-        """After lost frames a step means nothing. A car that stands still has lost no ticks."""
-        has_moved = previous[1:] != current[1:]
-        if has_moved or previous[0] == current[0]:  # otherwise only the direction's frame has come
-            self._totals[0] += has_moved or self._pace > 0
-            self._suspect = False
-
-    def _count(self, masks: "list[int]", previous: "list[Any]", current: "list[Any]", now_ns: int) -> None:
-        totals, reversing, largest = self._totals, current[0], 0
-        for wheel, place in enumerate(self._places):
-            step = (current[wheel + 1] - previous[wheel + 1]) & masks[wheel]
-            totals[place] += -step if reversing else step
-            if step > largest:
-                largest = step
-
-        # Could a whole extra lap of the counter have gone by since the previous frame?
-        gap = self._engine.gap_ms / 1000
-        reach = (self._pace + self._gain * self._ticks_per_metre[0] * gap / 2) * gap
-        if reach > largest + masks[0] and (largest or reversing == previous[0]):
-            totals[0] += 1
-
-        self._window_ticks += largest
-        elapsed_ns = now_ns - self._window_start_ns
-        if elapsed_ns >= _PACE_WINDOW_NS:
-            pace = self._window_ticks * 1e9 / elapsed_ns
-            self._gain = _GAIN_AFTER_SLOWING if pace < self._pace else _GAIN
-            self._pace = pace
-            self._window_start_ns = now_ns
-            self._window_ticks = 0
-
-    def _integrate(self, previous: "list[Any]", current: "list[Any]", elapsed_ns: int) -> None:
-        if (self._suspect or elapsed_ns > _MAX_SPEED_GAP_NS) and (any(previous[1:]) or any(current[1:])):
+            steps = source.take(previous, current, elapsed_ns, self._engine.gap_ms)
+        if source.has_missed:
+            source.has_missed = False
             self._totals[0] += 1
-        self._suspect = False
-        seconds = elapsed_ns / (-1e9 if previous[0] else 1e9)
-        for wheel, place in enumerate(self._places):
-            speed = (previous[wheel + 1] + current[wheel + 1]) / 2
-            # Totals stay integers and only the remainder is a float, so nothing drifts.
-            ticks = self._fractions[wheel] + speed * seconds * self._ticks_per_metre[wheel]
-            whole = int(ticks)
-            self._totals[place] += whole
-            self._fractions[wheel] = ticks - whole
+        if direction and self._tells_speed and elapsed_ns:
+            speed = max([abs(step) for step in steps]) / source.ticks_per_metre[0] * 1e9 / elapsed_ns
+            direction.observe(speed, elapsed_ns // 1_000_000, now_ns)
+
+        reversing = direction.reversing if direction else current[0]
+        if (
+            direction
+            and reversing is None
+            and (self._unsigned or any(steps) or (previous is None and source.is_moving(current)))
+        ):
+            if self._unsigned is None:
+                self._unsigned, self._unsigned_since_ns = [0] * len(steps), now_ns - elapsed_ns * any(steps)
+            self._unsigned = [total + abs(step) for total, step in zip(self._unsigned, steps)]
+            direction.withdraw(self._cell, now_ns)
+        else:
+            self._add(steps, bool(reversing))
+            self._engine.publish(self._cell, now_ns, self._totals[:])
+
+    def _add(self, steps: "list[int]", reversing: bool) -> None:
+        if reversing:
+            # A wheel speed may have its own sign, which the direction must not undo.
+            steps = [-abs(step) if self._direction else -step for step in steps]
+        totals = self._totals
+        for place, step in zip(self._places, steps):
+            totals[place] += step
+
+    def _settle(self, now_ns: int) -> None:
+        """A direction that comes late holds for the ticks before it, if the car has not stopped in between."""
+        direction, unsigned = self._direction, self._unsigned
+        if direction and unsigned and direction.reversing is not None:
+            self._unsigned = None
+            if direction.has_moved_since(self._unsigned_since_ns):
+                self._add(unsigned, direction.reversing)
+            elif self._previous is not None:  # otherwise the interruption counts as the reset
+                self._totals[0] += any(unsigned)
+            if isinstance(self._steps, SpeedSteps):
+                self.update(now_ns)
+            elif self._previous is not None:
+                self._engine.publish(self._cell, now_ns, self._totals[:])
+
+
+class _Conditions(Rule):
+    def __init__(self, ticks: WheelTicks, inputs: "list[int]") -> None:
+        self._ticks = ticks
+        self.inputs = inputs
+
+    def update(self, now_ns: int) -> None:
+        self._ticks.review(now_ns)
 
 
 RULE = WheelTicks

@@ -17,7 +17,7 @@ FORMAT = 1
 MAX_INCLUDE_DEPTH = 8
 
 # The others rest on these, so they go first and in this order.
-_FIRST_SECTIONS = ("bus", "signal", "message", "let", "transmit", "property")
+_FIRST_SECTIONS = ("bus", "signal", "message", "let", "direction", "transmit", "property")
 
 
 class Header(Table):
@@ -110,4 +110,5 @@ def compile_profile(path: Path) -> Builder:
     if not builder.plan["configs"] and not document.problems:
         document.report((), "the profile maps nothing. Add a table such as [property.PERF_VEHICLE_SPEED].")
     document.raise_problems()
+    builder.add_absence_rules()
     return builder

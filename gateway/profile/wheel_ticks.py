@@ -5,22 +5,23 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from gateway.engine.codes import TOP_SPEED
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder, plain_area
 from gateway.profile.document import Seconds, Table
 from gateway.profile.expressions import Translator
-from gateway.profile.mapping import MOTION_TIMEOUT_S
+from gateway.profile.motion_checks import check_age, check_guess
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
 from gateway.profile.rates import RateKeys, rate_settings
-from gateway.profile.tables import Timing
-from gateway.profile.terms import Term, combine, constant, convert, list_of, need_number
+from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, Timing
+from gateway.profile.terms import Term, combine, constant, convert, guarded, list_of, need_number
 from gateway.vhal import catalogue
 
 # Android's order in the value and the config: round the car, not row by row.
 _ORDER = ("LEFT_FRONT", "RIGHT_FRONT", "RIGHT_REAR", "LEFT_REAR")
 _DEFAULT_MICROMETRES_FROM_SPEED = 10_000
-# An unchanged counter after a gap this long may have gone exactly once round.
-_COUNTER_GAP_S = 0.15
+# Even in a message with no cycle time, a frame may be stamped this much late.
+_JITTER_S = 0.02
 
 Micrometres = Annotated[int, Field(gt=0, lt=2**31)]
 
@@ -41,16 +42,16 @@ def wrapping_counter(translator: Translator, source: str) -> tuple[Term, int]:
     term = translator.translate(source)
     if term.signal is None or term.signal.signal.is_float or term.signal.signal.length < 2:
         raise Mistake("a counter must be one whole-number signal of at least 2 bits")
-    return translator.raw(term.signal), (1 << term.signal.signal.length) - 1
+    return translator.signals.unscaled(term.signal), (1 << term.signal.signal.length) - 1
 
 
 def _speed(translator: Translator, source: str, table: WheelTickTable) -> Term:
-    term = translator.translate(source, measured=True)
+    term = translator.translate(source)
     need_number(term, "a wheel speed")
-    if table.radius is None:
-        return convert(term, table.unit, "m/s")
-    term = convert(term, table.unit, "rpm")
-    return combine(f"({term.code} * {table.radius * math.tau / 60!r})", "float", [term])
+    term = convert(term, table.unit, "m/s" if table.radius is None else "rpm")
+    if table.radius is not None:
+        term = combine(f"({term.code} * {table.radius * math.tau / 60!r})", "float", [term])
+    return guarded(term, f"{-TOP_SPEED} < {term.code} < {TOP_SPEED}")
 
 
 def _sizes(table: WheelTickTable, wheels: list[str]) -> list[int]:
@@ -82,22 +83,31 @@ def build_wheel_ticks(builder: Builder, content: Any, path: KeyPath) -> None:
                 terms[wheel], masks[wheel] = wrapping_counter(translator, source)
             else:
                 terms[wheel] = _speed(translator, source, table)
-    repeat_after = dict.fromkeys(translator.signals, _COUNTER_GAP_S if table.counters else 0.0)
+    wheel_refs = list(translator.signals.refs)
+    translator.has_guess = False
     conditions = {}
     for name, condition in (("reverse", table.reverse), ("valid", table.valid)):
         with document.entry((*path, name)):
-            conditions[name] = constant(name == "valid") if condition is None else translator.translate(condition)
+            conditions[name] = constant(0) if condition is None else translator.translate(condition, "condition")
+            if name == "reverse":
+                check_guess(builder, (*path, name), translator)
     if len(terms) < len(sources) or len(conditions) < 2 or len(document.problems) > problems_before:
         raise AlreadyReported
 
     wheels = [wheel for wheel in _ORDER if wheel in terms]
     sizes = _sizes(table, wheels)
+    # An unchanged counter may have gone exactly once round, if the gap was long enough.
+    unchanged_s = min(MOTION_GAP_S, min(masks.values()) * min(sizes) / 1e6 / TOP_SPEED) if masks else 0.0
     reading = builder.reading(
         translator,
         list_of([conditions["reverse"], *(terms[wheel] for wheel in wheels)]),
-        Timing(table.timeout, MOTION_TIMEOUT_S, repeat_after),
+        Timing(table.timeout, MOTION_TIMEOUT_S, dict.fromkeys(wheel_refs, unchanged_s)),
         {table.valid: conditions["valid"]} if table.valid else None,
     )
+    inputs = {index: builder.tables.input_refs[index] for index in reading["inputs"]}
+    if table.reverse is not None:
+        check_age(builder, (*path, "reverse"), [index for index, ref in inputs.items() if ref not in wheel_refs])
+    is_directed = table.reverse is None and builder.follow_direction("WHEEL_TICK")
     wheel_mask = sum(catalogue.area_bits("WHEEL")[wheel] for wheel in wheels)
     size_of = dict(zip(wheels, sizes, strict=True))
     definition = catalogue.properties()["WHEEL_TICK"]
@@ -114,5 +124,9 @@ def build_wheel_ticks(builder: Builder, content: Any, path: KeyPath) -> None:
         places=[1 + _ORDER.index(wheel) for wheel in wheels],
         micrometres=sizes,
         masks=[masks[wheel] for wheel in wheels] if masks else None,
+        wheel_inputs=[index for index, ref in inputs.items() if ref in wheel_refs],
+        jitter_s=max([_JITTER_S, *((ref.owner.message.cycle_time or 0) / 1000 for ref in wheel_refs)]),
+        is_directed=is_directed,
+        tells_speed=all(name != "PERF_VEHICLE_SPEED" for name, _, _ in document.entries("property")),
     )
-    builder.describe("WHEEL_TICK", f"{key}, reverse = {table.reverse or 'never'}", translator)
+    builder.describe("WHEEL_TICK", key if is_directed else f"{key}, reverse = {table.reverse or 'never'}", translator)

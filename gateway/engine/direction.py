@@ -1,0 +1,65 @@
+"""Whether the car is reversing, for speed and wheel ticks. A car cannot turn round without stopping."""
+
+from gateway.engine.codes import NEVER
+from gateway.engine.core import Engine, Rule
+from gateway.engine.reading import Reading
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+# Between two frames, a car could stop and start again at this rate, in m/s per millisecond.
+_TURNING_ROUND = 0.005
+# Nobody changes gear and drives off within this time, so frames this close count as simultaneous.
+_AT_ONCE_NS = 250_000_000
+
+
+class Direction(Rule):
+    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+        self._engine = engine
+        self._reading = Reading(engine, spec["reading"])
+        self.inputs = self._reading.inputs
+        # None while it is not known.
+        self.reversing: bool | None = None
+        # Each is called with the time after a change.
+        self.followers: tuple[Callable[[int], None], ...] = ()
+        self._is_lost = True
+        self._speed = 0.0
+        self._moving_since_ns = NEVER
+        engine.direction = self
+
+    def has_moved_since(self, time_ns: int) -> bool:
+        """Without ever stopping, and with its speed known throughout."""
+        return self._moving_since_ns <= time_ns + _AT_ONCE_NS
+
+    def update(self, now_ns: int) -> None:
+        """A follower calls this first while `pending`, so that it never joins two frames of one message."""
+        self.pending = False
+        value = self._reading.value()
+        was_lost, self._is_lost = self._is_lost, value is None
+        if value is not None:
+            self._turn(bool(value), now_ns)
+        elif not was_lost and not self.has_moved_since(now_ns - self._engine.unheard_ns(self.inputs)):
+            self._turn(None, now_ns)
+
+    def observe(self, speed: float, gap_ms: int, now_ns: int) -> None:
+        """Takes the car's unsigned speed, and the time since the one before. An unknown speed may be 0."""
+        before, self._speed = self._speed, speed
+        if not (speed and before) or speed + before < _TURNING_ROUND * gap_ms:
+            self._moving_since_ns = now_ns if speed else NEVER
+            if self._is_lost:
+                self._turn(None, now_ns)
+
+    def _turn(self, reversing: "bool | None", now_ns: int) -> None:
+        if reversing is not self.reversing:
+            self.reversing = reversing
+            for follower in self.followers:
+                follower(now_ns)
+
+    def withdraw(self, cell: "Any", now_ns: int) -> None:
+        reading = self._reading
+        self._engine.withdraw(cell, now_ns, "no direction: " + reading.why_none(), reading.awaits_first_frame())
+
+
+RULE = Direction

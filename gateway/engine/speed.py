@@ -1,0 +1,40 @@
+"""PERF_VEHICLE_SPEED, with its sign from the profile's direction."""
+
+from gateway.engine.core import Engine, Rule
+from gateway.engine.mapped import Mapped
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Speed(Rule):
+    is_urgent = False
+
+    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+        self._engine = engine
+        self._unsigned = Mapped(engine, spec)
+        self._cell, self.inputs = self._unsigned.cell, self._unsigned.inputs
+        self._direction = engine.direction
+        self._direction.followers += (self._show,)
+        self._speed: float | None = None
+
+    def update(self, now_ns: int) -> None:
+        direction = self._direction
+        speed = self._speed = self._unsigned.result(now_ns)
+        if direction.pending:
+            direction.update(now_ns)
+        direction.observe(abs(speed or 0), self._engine.gap_ms, now_ns)
+        self._show(now_ns)
+
+    def _show(self, now_ns: int) -> None:
+        speed, reversing = self._speed, self._direction.reversing
+        if speed is None or self.pending:
+            return
+        if reversing is None and speed:
+            self._direction.withdraw(self._cell, now_ns)
+        else:
+            self._engine.publish(self._cell, now_ns, -speed if reversing and speed > 0 else speed)
+
+
+RULE = Speed

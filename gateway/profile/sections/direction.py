@@ -1,0 +1,26 @@
+"""[direction]: when the car is reversing, for speed and wheel ticks."""
+
+from gateway.profile.builder import Builder
+from gateway.profile.document import Seconds, Table
+from gateway.profile.motion_checks import check_age, check_guess
+from gateway.profile.tables import MOTION_TIMEOUT_S, Timing
+from gateway.profile.terms import need_number
+
+
+class DirectionTable(Table):
+    reverse: str
+    timeout: Seconds | None = None
+
+
+def build(builder: Builder) -> None:
+    path = ("direction", "reverse")
+    table = builder.document.validate(DirectionTable, builder.document.data["direction"], path[:1])
+    with builder.document.entry(path):
+        translator = builder.translator()
+        term = translator.translate(table.reverse, "condition")
+        need_number(term, "`reverse`")
+        reading = builder.reading(translator, term, Timing(table.timeout, MOTION_TIMEOUT_S))
+        builder.add_rule("direction", reading=reading)
+        builder.direction = table.reverse, translator
+        check_guess(builder, path, translator)
+        check_age(builder, path, reading["inputs"])
