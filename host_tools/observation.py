@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 from cantools.database.can import Message
 
-from gateway.decoder import Decoder
+from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
 from gateway.plan import pgn_mask
 from gateway.profile.tables import Tables
 from gateway.sources.log_bytes import LogBytes
 from gateway.sources.logs import frames_of, open_log
 from gateway.sources.ring import ERROR, EXTENDED, REMOTE, Ring
+from host_tools.pauses import Gap, Traffic
 
 SAMPLE_FRAMES = 200_000
 
@@ -69,26 +70,24 @@ class Series:
     times: "array[float]" = field(default_factory=lambda: array("d"))
     raws: "array[float]" = field(default_factory=lambda: array("d"))
 
-    @property
-    def longest_gap(self) -> float:
-        return max((after - before for before, after in zip(self.times, self.times[1:], strict=False)), default=0)
+    # Outside the logger's pauses.
+    longest_gap: float = 0
 
 
 def observe(
     path: str, tables: Tables, channel: str, max_frames: int, report: Callable[[float | None], None]
 ) -> list[Series]:
     """A series for each input of the tables, from one channel read as bus 0."""
-    inputs = [spec | {"repeat_after_ns": 0} for spec in tables.inputs]
-    decoder, ring = Decoder(tables.messages, inputs, log_clock=True), Ring()
-    found = [Series() for _ in inputs]
+    traffic, ring = Traffic(tables.messages, tables.inputs), Ring()
+    decoder, found, gaps = traffic.decoder, [Series() for _ in tables.inputs], [Gap() for _ in tables.inputs]
     with closing(open_log(path)) as log:
         while sum(decoder.counts(number).frames for number in range(len(log.channels))) < max_frames and log.fill(ring):
             for number, name in enumerate(log.channels):
                 decoder.route(number, 0 if name == channel else None)
-            for changes in decoder.drain(ring):
-                for time_ns, raw, index, flags in changes:
-                    if not flags & 15:
-                        found[index].times.append(time_ns / 1e9)
-                        found[index].raws.append(raw)
+            for time_ns, raw, index, flags in traffic.changes(ring):
+                if flags & FAULT_MASK in (FRESH, ERROR_CODE):
+                    found[index].times.append(time_ns / 1e9)
+                    found[index].raws.append(raw)
+                    found[index].longest_gap = gaps[index].note(time_ns, traffic) / 1e9
             report(log.progress)
     return found

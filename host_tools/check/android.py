@@ -1,11 +1,10 @@
 """Holds a profile, and a log's values, to Android's rules."""
 
-import re
 from collections.abc import Iterator
 
 from gateway.engine.core import Engine
 from gateway.engine.writes import open_gate
-from gateway.plan import Plan
+from gateway.profile.builder import Builder
 from gateway.vhal.conformance import REQUIREMENTS
 from gateway.vhal.conformance.subject import Sample, Subject
 from host_tools.check import Finding
@@ -14,8 +13,9 @@ from host_tools.check.coverage import Coverage
 _MAX_PROBLEMS = 6
 
 
-def subject_of(plan: Plan, android: int, coverage: Coverage | None = None) -> Subject:
+def subject_of(builder: Builder, android: int, coverage: Coverage | None = None) -> Subject:
     """As the gateway would offer it with --allow-transmit."""
+    plan = builder.plan
     engine = Engine(plan)
     open_gate(plan, engine, lambda *_: False)
     engine.start(0)
@@ -23,18 +23,14 @@ def subject_of(plan: Plan, android: int, coverage: Coverage | None = None) -> Su
     for cell in engine.cells if coverage is None else ():
         subject.samples.setdefault(cell.config["name"], []).append(Sample(0, cell.area, cell.value))
     subject.samples |= coverage.samples if coverage else {}
-    for rule in (rule for rule in plan["rules"] if "reading" in rule):
+    for rule in (rule for rule in plan["rules"] if "reading" in rule and "cell" in rule):
         name, reading = engine.cells[rule["cell"]].config["name"], rule["reading"]
         inputs = {index: plan["inputs"][index] for index in reading["inputs"]}
         cycles = {index: plan["messages"][spec["message"]]["cycle_ms"] for index, spec in inputs.items()}
         rates = [(coverage and coverage.rate_of(index)) or (cycle and 1000 / cycle) for index, cycle in cycles.items()]
         if known := [rate for rate in rates if rate]:
             subject.source_rates[name] = min(known)
-        if name == "PERF_VEHICLE_SPEED":
-            has_minus = re.search(r"(?<![0-9]e)-", reading["code"]) or any(row[2] < 0 for row in rule.get("map", ()))
-            subject.can_reverse = bool(has_minus) or any(
-                each["field"]["signed"] or each["is_float"] for each in inputs.values()
-            )
+    subject.can_reverse = builder.can_reverse
     transmit = plan["sections"].get("transmit", {})
     subject.unguarded_writes = {
         engine.cells[write["cell"]].config["name"]

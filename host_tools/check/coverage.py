@@ -4,13 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from gateway.decoder import Decoder
 from gateway.engine.core import Cell
-from gateway.engine.faults import FAULT_MASK, PAST_THE_END
+from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
+from gateway.plan import has_senders
 from gateway.profile.builder import Builder
-from gateway.profile.signals import SignalRef, invalid_codes
+from gateway.profile.error_codes import stated_range
 from gateway.replay import Replay
 from gateway.sources.channels import ChannelRouter
 from gateway.sources.logs import open_log
@@ -18,6 +18,7 @@ from gateway.sources.ring import Ring
 from gateway.vhal.catalogue import area_name
 from gateway.vhal.conformance.subject import Sample
 from host_tools.check import Finding
+from host_tools.pauses import Gap, Traffic
 from host_tools.replay_summary import summary_lines
 
 _MAX_SAMPLES = 100_000
@@ -29,7 +30,10 @@ class _Seen:
     frames: int = 0
     first_ns: int = 0
     last_ns: int = 0
-    longest_gap_ns: int = 0
+    error_codes: int = 0
+    gap: Gap = field(default_factory=Gap)
+    # Of a message that several may send: how many values came with each id.
+    senders: Counter[int] = field(default_factory=Counter)
     stray: float | None = None
 
     @property
@@ -37,13 +41,10 @@ class _Seen:
         return (self.frames - 1) * 1e9 / (self.last_ns - self.first_ns) if self.last_ns > self.first_ns else 0
 
 
-def _range_of(ref: SignalRef) -> tuple[float, float]:
-    """The DBC's range in raw values, if it gives one."""
-    signal = ref.signal
-    if signal.minimum is None or signal.maximum is None or signal.minimum >= signal.maximum:
-        return -math.inf, math.inf
-    low, high = sorted((limit - signal.offset) / signal.scale for limit in (signal.minimum, signal.maximum))
-    return low - 0.5, high + 0.5
+def _sender_list(senders: Mapping[str, int]) -> str:
+    """Each is given with the number of values that it sent."""
+    names = [sender + " (no value)" * (not values) for sender, values in sorted(senders.items())]
+    return f"  from {', '.join(names)}" if names else ""
 
 
 class Coverage:
@@ -64,27 +65,25 @@ class Coverage:
 
     def _watch_signals(self, path: str, channels: Mapping[str, str], report: Callable[[float | None], None]) -> None:
         plan, refs = self._builder.plan, self._builder.tables.input_refs
-        decoder = Decoder(plan["messages"], [spec | {"repeat_after_ns": 0} for spec in plan["inputs"]], log_clock=True)
-        router, ring, ranges = ChannelRouter(plan["buses"], decoder, channels), Ring(), [_range_of(ref) for ref in refs]
-        # No signal is to blame for a time in which all were silent, as in a car that was switched off.
-        shortest_ns = min((spec["timeout_ns"] for spec in plan["inputs"] if len(plan["messages"]) > 1), default=2**62)
-        heard_ns = awake_ns = 0
+        inputs = [spec | {"takes_all": True} for spec in plan["inputs"]]
+        traffic, ring = Traffic(plan["messages"], inputs), Ring()
+        router = ChannelRouter(plan["buses"], traffic.decoder, channels)
+        ranges = [stated_range(ref.signal) or (-math.inf, math.inf) for ref in refs]
+        is_shared = [has_senders(plan["messages"][spec["message"]]) for spec in inputs]
         with closing(open_log(path)) as log:
             while log.fill(ring):
                 router.update(log.channels)
-                for time_ns, raw, index, flags in (change for batch in decoder.drain(ring) for change in batch):
-                    if flags & FAULT_MASK:
+                for time_ns, raw, index, flags in traffic.changes(ring):
+                    if (fault := flags & FAULT_MASK) not in (FRESH, ERROR_CODE):
                         continue
-                    awake_ns, heard_ns = time_ns if time_ns - heard_ns > max(shortest_ns, 10**9) else awake_ns, time_ns
                     seen = self._seen[index]
-                    if seen.frames:
-                        seen.longest_gap_ns = max(seen.longest_gap_ns, time_ns - max(seen.last_ns, awake_ns))
-                    seen.frames, seen.last_ns, seen.first_ns = (
-                        seen.frames + 1,
-                        time_ns,
-                        seen.first_ns if seen.frames else time_ns,
-                    )
-                    if not ranges[index][0] <= raw <= ranges[index][1] and raw not in invalid_codes(refs[index].signal):
+                    seen.gap.note(time_ns, traffic)
+                    seen.first_ns = seen.first_ns if seen.frames else time_ns
+                    seen.frames, seen.last_ns = seen.frames + 1, time_ns
+                    seen.error_codes += fault == ERROR_CODE
+                    if is_shared[index]:
+                        seen.senders[traffic.frame_id] += fault == FRESH
+                    if fault == FRESH and not ranges[index][0] <= raw <= ranges[index][1]:
                         seen.stray = raw * refs[index].signal.scale + refs[index].signal.offset
                 report(log.progress)
 
@@ -107,19 +106,28 @@ class Coverage:
         plan, refs = self._builder.plan, self._builder.tables.input_refs
         # A signal that several properties read is shown once, with its shortest timeout.
         order = sorted(range(len(refs)), key=lambda index: -plan["inputs"][index]["timeout_ns"])
-        shown = {refs[index].full_name: index for index in order if refs[index].signal.name != PAST_THE_END}
+        shown = {refs[index].full_name: index for index in order if refs[index].kind == "signal"}
         width = max(map(len, shown), default=0)
         yield Finding(f"{'SIGNAL':<{width}}  {'FRAMES':>8} {'HZ':>7} {'LONGEST GAP':>12} {'TIMEOUT':>9}")
         problems = []
         for name, index in sorted(shown.items()):
             seen, timeout = self._seen[index], plan["inputs"][index]["timeout_ns"] / 1e9
-            gap, signal = seen.longest_gap_ns / 1e9, refs[index].signal
+            gap, signal = seen.gap.longest_ns / 1e9, refs[index].signal
             figures = (
                 f"{seen.frames:>8} {seen.rate:>7.3g} {gap:>10.2f} s {timeout:>7g} s"
                 if seen.frames
                 else "not in the log"
             )
-            yield Finding(f"{name:<{width}}  {figures}")
+            is_j1939 = self._builder.tables.options[refs[index].owner].is_j1939
+            senders = Counter[str]()
+            for id_, values in seen.senders.items():
+                senders[f"0x{id_ & 0xFF:02X}" if is_j1939 else f"0x{id_:X}"] += values
+            yield Finding(f"{name:<{width}}  {figures}{_sender_list(senders)}")
+            if sum(map(bool, senders.values())) > 1:
+                advice = f" To choose, give `source` in [message.{refs[index].owner.message.name}]." * is_j1939
+                problems.append(Finding(f"warning: {name}: of its senders, the lowest is believed.{advice}"))
+            if seen.error_codes == seen.frames > 0:
+                problems.append(Finding(f"warning: {name}: the log has only invalid codes for it"))
             if gap > timeout:
                 advice = f"Set timeout = {math.ceil(gap * 1.5)} in [message.{refs[index].owner.message.name}]."
                 problems.append(

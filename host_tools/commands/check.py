@@ -49,10 +49,14 @@ def command(
             findings.append(
                 Finding(f"{plan['name']}: {len(plan['configs'])} properties from {len(plan['messages'])} messages")
             )
+            findings += [
+                Finding("warning: " * (not each["is_failure"]) + each["text"], each["is_failure"])
+                for each in plan["remarks"]
+            ]
             findings.append(bandwidth_finding(plan))
             coverage = Coverage(builder, path, name_pairs(channel, "--channel"), report) if path else None
             findings += [Finding(""), *coverage.findings()] if coverage else []
-            findings += [Finding(""), *android_findings(subject_of(plan, android, coverage))] if android else []
+            findings += [Finding(""), *android_findings(subject_of(builder, android, coverage))] if android else []
     for text, is_failure in findings:
         print(printable(("fail: " if is_failure and not text.startswith("fail") else "") + text))
     failures = sum(finding.is_failure for finding in findings)

@@ -52,7 +52,7 @@ def command(
     """
     from contextlib import closing
 
-    from gateway.plan import NEVER_NS
+    from gateway.plan import NEVER_NS, failures
     from gateway.profile.cache import load_plan
     from gateway.replay import Replay, Window
     from gateway.sources.logs import open_log
@@ -76,6 +76,8 @@ def command(
         raise CanvhalError("give --profile. `canvhal profiles` lists the built-in ones, and `canvhal init` drafts one.")
 
     plan = load_plan(profile)
+    for text in failures(plan):
+        say(text)
     with closing(Replay(plan, lambda: map(open_log, logs), name_pairs(channel, "--channel"), window, loop)) as replay:
         if serve:
             from gateway.link.endpoint import parse_endpoint

@@ -4,7 +4,8 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from gateway.profile.signals import SignalRef, invalid_codes
+from gateway.profile.error_codes import Ranges, error_codes, float_code, holds, stated_range
+from gateway.profile.signals import SignalRef
 from gateway.vhal import units
 from host_tools.draft.words import corner, meanings
 from host_tools.observation import Series
@@ -48,6 +49,14 @@ class Clue:
         """The raw value that senders use for "no reading", whether the DBC says so or not."""
         return None if self.signal.is_signed or self.signal.is_float else (1 << self.signal.length) - 1
 
+    @cached_property
+    def _error_codes(self) -> Ranges:
+        return error_codes(self.signal, stated_range(self.signal))
+
+    def is_error_code(self, raw: float) -> bool:
+        code = float_code(self.signal, raw) if self.signal.is_float else int(raw)
+        return code is not None and holds(self._error_codes, code)
+
     def states(self) -> list[tuple[float, float]]:
         """(time, scaled value) of every frame."""
         series, signal = self.series or Series(), self.signal
@@ -55,11 +64,8 @@ class Clue:
 
     def readings(self, target: str) -> list[tuple[float, float]]:
         """(time, value in the target unit) of the frames that hold a measurement."""
-        goal, series, invalid = (
-            units.find(target),
-            self.series or Series(),
-            {*invalid_codes(self.signal), self.all_ones},
-        )
+        goal, series = units.find(target), self.series or Series()
+        invalid = {raw for raw in set(series.raws) if raw == self.all_ones or self.is_error_code(raw)}
         if self.unit is None or goal is None or self.unit.dimension != goal.dimension:
             return []
         convert = units.conversion(self.unit, goal).apply

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from statistics import correlation, fmean, median
 
-from gateway.profile.signals import invalid_codes
 from host_tools.draft.evidence import MOVING_M_S, Candidate, Clue, Curve
 from host_tools.draft.words import PLACE_WORDS, WHEELS, table_meanings
 
@@ -37,7 +36,7 @@ def is_worth_watching(clue: Clue) -> bool:
 
 def _valid(clue: Clue, siblings: Iterable[Clue] = ()) -> list[str]:
     """Conditions beyond the value table's invalid codes, which the gateway excludes by itself."""
-    is_unmarked = clue.all_ones is not None and clue.all_ones not in invalid_codes(clue.signal)
+    is_unmarked = clue.all_ones is not None and not clue.is_error_code(clue.all_ones)
     conditions = [f"raw({clue.name}) < {clue.all_ones}"] * is_unmarked
     for other in siblings:
         if other.ref.owner is clue.ref.owner and "quality" in other.words and other.words >= clue.words - {"actual"}:
@@ -119,7 +118,7 @@ def _weigh_against_each_other(candidates: list[Candidate]) -> None:
 
 
 def speeds(clues: list[Clue]) -> list[Candidate]:
-    """The first line of each is its unsigned expression, to be given a sign."""
+    """The first line of each is its expression."""
     found = []
     for clue in clues:
         could_be = clue.dimension == "speed" or (

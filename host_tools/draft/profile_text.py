@@ -10,11 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.plan import pgn_mask
 from gateway.profile.compiler import compile_profile
 from gateway.profile.database import LoadedDatabase
 from gateway.profile.problems import Mistake, ProfileError
-from gateway.profile.signals import SignalIndex, SignalRef
+from gateway.profile.signals import MessageRef, SignalIndex, SignalRef
 from gateway.profile.tables import Tables, Timing, check_mappable
 from gateway.text import printable
 from host_tools.draft import motion, states
@@ -33,9 +32,7 @@ class Draft(NamedTuple):
     mapped: int
 
 
-def _clues(loaded: LoadedDatabase) -> list[Clue]:
-    index = SignalIndex()
-    index.add(0, "main", loaded)
+def _clues(loaded: LoadedDatabase, index: SignalIndex) -> list[Clue]:
     refs = [SignalRef(owner, signal) for owner in index.messages for signal in owner.message.signals]
     counts = Counter(
         loaded.shared_names.get((ref.owner.message.name, ref.signal.name), ref.signal.name) for ref in refs
@@ -48,12 +45,18 @@ def _clues(loaded: LoadedDatabase) -> list[Clue]:
     return [clue for clue in clues if motion.is_worth_watching(clue) or states.is_worth_watching(clue)]
 
 
-def _watch(clues: list[Clue], log: str, channel: str, is_j1939: bool, report: Callable[[float | None], None]) -> None:
+def _watch(
+    clues: list[Clue],
+    messages: list[MessageRef],
+    log: str,
+    channel: str,
+    is_j1939: bool,
+    report: Callable[[float | None], None],
+) -> None:
     tables, indexes = Tables(), {}
+    if is_j1939:
+        tables.match_by_pgn(messages)
     for clue in clues:
-        message = clue.ref.owner.message
-        if is_j1939 and message.is_extended_frame:
-            tables.options[clue.ref.owner].mask = pgn_mask(message.frame_id)
         with suppress(Mistake):
             indexes[clue] = tables.allocate([clue.ref], [], Timing(86400))[clue.ref]
     found = observe(log, tables, channel, MAX_FRAMES, report)
@@ -80,15 +83,9 @@ def _rank(clues: list[Clue]) -> tuple[dict[str, list[Candidate]], str]:
     ranking = {name: ranked(list(each)) for name, each in candidates.items()}
     reverse = next((each.reverse for each in ranking[_GEAR][:1] if not each.doubts), "")
     for each in speeds:
-        value, signal = each.lines[0], each.clues[0].signal
         has_sign = each.curve is not None and min(each.curve.values, default=0) < -0.3
-        size = f"abs({value})" if signal.is_signed or signal.offset < 0 else value
-        each.lines[0] = "value = " + json.dumps(
-            f"-{size} if reversing else {value}" if reverse and not has_sign else value
-        )
+        each.lines[0] = "value = " + json.dumps(each.lines[0])
         each.notes += ["Android wants it negative in reverse, which needs the gear."] * (not reverse and not has_sign)
-    for each in ranking["WHEEL_TICK"] if reverse else ():
-        each.lines.append('reverse = "reversing"')
     return ranking, reverse
 
 
@@ -130,7 +127,7 @@ def _text(dbc: str, bus_lines: list[str], ranking: dict[str, list[Candidate]], r
     chosen = {name: each[0] for name, each in ranking.items() if each and not each[0].doubts}
     lines = ["# Drafted by `canvhal init`. Check each value against the car before you rely on it.", "format = 1", ""]
     lines += ["[bus.main]", f"dbc = {json.dumps(dbc, ensure_ascii=False)}", *bus_lines]
-    lines += ["", "[let]", f"reversing = {json.dumps(reverse)}"] * bool(reverse)
+    lines += ["", "[direction]", f"reverse = {json.dumps(reverse)}"] * bool(reverse)
     lines += _timeouts(chosen.values())
     for name, candidates in ranking.items():
         lines += ["", *_table(name, candidates)]
@@ -165,9 +162,11 @@ def draft_profile(
     """`fit` is the log's channel to read."""
     is_j1939 = any(message.protocol == "j1939" for message in loaded.database.messages)
     is_j1939 = is_j1939 or (fit is not None and fit.by_pgn > 2 * fit.by_id)
-    clues = _clues(loaded)
+    index = SignalIndex()
+    index.add(0, "main", loaded)
+    clues = _clues(loaded, index)
     if log and fit:
-        _watch(clues, log, fit.channel, is_j1939, report)
+        _watch(clues, index.messages, log, fit.channel, is_j1939, report)
     ranking, reverse = _rank(clues)
     bus_lines = [f"interface = {json.dumps(fit.channel if fit else 'can0', ensure_ascii=False)}"]
     bus_lines += ["# bitrate = 500000 # `canvhal deploy` needs it", *['protocol = "j1939"'] * is_j1939]

@@ -79,7 +79,7 @@ def gears(clues: list[Clue], speed: Curve | None) -> Iterator[Candidate]:
             )
             candidate = _mapped(clue, table, score, speed, '"GEAR_PARK"')
             codes = tuple(code for code, gear in table.items() if gear == '"GEAR_REVERSE"')
-            candidate.reverse = f"default({clue.name} {f'in {codes}' if codes[1:] else f'== {codes[0]}'}, false)"
+            candidate.reverse = f"{clue.name} in {codes}" if codes[1:] else f"{clue.name} == {codes[0]}"
             yield candidate
         elif "gear" in clue.words and clue.signal.length > 1 and not clue.table:
             lines = [f"value = {json.dumps(clue.name)}", _map_line(dict(enumerate(list(_GEARS)[:4])))]

@@ -13,8 +13,8 @@ pytestmark = pytest.mark.mutation
 
 # The file, the right text and the wrong one.
 BREAKS = {
-    "sign of speed": ("dbc/demo/profile.toml", '"-Speed if', '"Speed if'),
-    "sign of ticks": ("gateway/engine/wheels.py", "-step if reversing else step", "step"),
+    "sign of speed": ("gateway/engine/speed.py", "-speed if reversing and speed > 0 else speed", "speed"),
+    "sign of ticks": ("gateway/engine/wheels.py", "        if reversing:", "        if False:"),
     "wheel order": ("gateway/engine/wheels.py", '= spec["places"]', '= [(0, 1, 2, 4, 3)[at] for at in spec["places"]]'),
     "timeout": ("native/decoder.c", "input->seen_ns + input->timeout_ns", "input->seen_ns + 2 * input->timeout_ns"),
     "stale input": ("gateway/engine/core.py", "                raw = None\n", "                raw = raw_of[index]\n"),
@@ -22,7 +22,7 @@ BREAKS = {
     "frozen counter": ("native/decoder.c", "if (verdict == CV_INTACT)", "if (verdict != CV_CORRUPT)"),
     "transmit flag": ("gateway/run.py", "        if options.allow_transmit:", "        if True:"),
     "transmit interlock": ("gateway/engine/gate.py", "return only_if is None or", "return True or"),
-    "stale interlock": ("gateway/engine/gate.py", "not any(self._engine.faults[at] for at in only_if.inputs) and ", ""),
+    "stale interlock": ("gateway/profile/sections/transmit.py", "is_strict=True", "is_strict=False"),
     "link checksum": ("gateway/link/framing.py", "return message if struct", "return message if True or struct"),
 }
 

@@ -2,9 +2,8 @@
 
 import pytest
 
-from gateway.profile.cache import load_plan
 from gateway.profile.compiler import compile_profile
-from gateway.profile.locate import built_in_profiles
+from gateway.profile.locate import built_in_profiles, locate_profile
 from gateway.vhal.conformance import REQUIREMENTS
 from gateway.vhal.conformance.subject import Sample
 from host_tools.check.android import subject_of
@@ -81,14 +80,14 @@ def test_a_profile_that_breaks_the_rule(tmp_path, number):
     (tmp_path / "drive.log").write_text(candump_text([car.frame(n / 50, "One", A=1, Flag=n % 2) for n in range(9)]))
     builder = compile_profile(car.profile)
     assert number in failures(
-        subject_of(builder.plan, 13, Coverage(builder, str(tmp_path / "drive.log"), {}, lambda _: None))
+        subject_of(builder, 13, Coverage(builder, str(tmp_path / "drive.log"), {}, lambda _: None))
     )
 
 
 @pytest.mark.parametrize("number", BY_A_BUG)
 def test_a_plan_that_breaks_the_rule(tmp_path, number):
     (tmp_path / "car.toml").write_text('format = 1\ninclude = "demo"\nproperty.IMPACT_DETECTED.value = "Nudge"')
-    subject, (name, change) = subject_of(load_plan(tmp_path / "car.toml"), 16), BY_A_BUG[number]
+    subject, (name, change) = subject_of(compile_profile(tmp_path / "car.toml"), 16), BY_A_BUG[number]
     assert failures(subject) == set()
     if isinstance(change, dict):
         subject.configs[name] |= change
@@ -100,7 +99,7 @@ def test_a_plan_that_breaks_the_rule(tmp_path, number):
 @pytest.mark.parametrize("android", [13, 16])
 @pytest.mark.parametrize("name", built_in_profiles())
 def test_a_built_in_profile_passes_or_the_docs_name_what_the_car_lacks(name, android):
-    subject = subject_of(load_plan(name), android)
+    subject = subject_of(compile_profile(locate_profile(name)), android)
     (row,) = [
         line for line in (ROOT / "docs" / "vehicles.md").read_text().splitlines() if line.startswith(f"| `{name}`")
     ]

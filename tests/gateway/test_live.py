@@ -94,16 +94,16 @@ def test_bus_off_withdraws_values_and_error_passive_does_not(start, link):
         watcher.await_bus("silent")
 
 
-def test_an_overflow_in_the_controller_raises_the_reset_count(start, link, car):
+def test_an_overflow_in_the_controller_is_counted_and_costs_no_ticks(start, link, car):
     with start() as (_, bus), Watcher(link) as watcher:
-        for pulses in (0, 5, None, 9, 11):
+        for pulses in (0, 1, None, 3, 4):
             overflow = packed(ERROR_FRAME | 0x004, b"\x00\x01" + bytes(6))
             bus.send(overflow if pulses is None else packed(256, car.frame(0, "Motion", Pulses=pulses).data))
-        watcher.await_value("WHEEL_TICK", [1, 7, 0, 0, 0])
+        watcher.await_value("WHEEL_TICK", [0, 4, 0, 0, 0])
         assert watcher.statistics()["buses"][0]["lost"] == 1
 
 
-def test_a_full_ring_is_counted_and_raises_the_reset_count(car):
+def test_a_full_ring_is_counted_and_costs_no_ticks(car):
     pipeline = Pipeline(car.plan, Ring(4))
     pipeline.engine.start(0)
     for pulses in range(10):
@@ -111,7 +111,7 @@ def test_a_full_ring_is_counted_and_raises_the_reset_count(car):
     pipeline.advance(10**8)
     pipeline.ring.push(car.frame(0.1, "Motion", Pulses=10))
     pipeline.advance(10**8)
-    assert (pipeline.ring.lost, pipeline.engine.cells[1].value) == (6, [1, 3, 0, 0, 0])
+    assert (pipeline.ring.lost, pipeline.engine.cells[1].value) == (6, [0, 10, 0, 0, 0])
 
 
 def test_a_frame_that_was_held_up_is_not_taken_for_new(car):

@@ -99,7 +99,7 @@ def test_filters_fd_losses_clock_steps_and_silence_on_the_bus(car, short_tmp):
         sh("cangen vcan0 -I 100 -L 8 -D 0000010000000000 -g 0 -n 30000")
         watcher.process.send_signal(signal.SIGCONT)
         with repeating(lambda: sh("cansend vcan0 100#0000050000000000"), 0.1):
-            wait_until(lambda: (ticks := watcher.now("WHEEL_TICK").value) and ticks[0] >= 1, 60)
+            wait_until(lambda: (ticks := watcher.now("WHEEL_TICK").value) and ticks[1] == 5, 60)
             wait_until(lambda: watcher.session.is_connected and watcher.statistics()["buses"][0]["lost"] > 0, 60)
 
 

@@ -23,7 +23,7 @@ def test_the_shipped_scenarios_pass_in_simulated_time():
 @pytest.mark.parametrize(
     ("old", "new", "subject"),
     [
-        ("-Speed if reversing else Speed", "Speed", "reversing: PERF_VEHICLE_SPEED"),
+        ('reverse = "reversing"', 'reverse = "false"', "reversing: PERF_VEHICLE_SPEED"),
         (
             'LEFT_REAR = "PulsesRL", RIGHT_REAR = "PulsesRR"',
             'LEFT_REAR = "PulsesRR", RIGHT_REAR = "PulsesRL"',

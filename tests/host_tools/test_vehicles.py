@@ -36,7 +36,9 @@ def values(events, name, key="value"):
 def test_the_rav4(corpus):
     events = replayed(corpus / "toyota_rav4" / "highway.log.gz", "toyota-rav4")
     speeds = values(events, "PERF_VEHICLE_SPEED")
-    assert (min(speeds), max(speeds)) == pytest.approx((8.161, 20.292), abs=0.001)
+    # It waits for the gear's first frame.
+    assert values(events, "PERF_VEHICLE_SPEED", "t")[0] == pytest.approx(0.81, abs=0.01)
+    assert (min(speeds), max(speeds)) == pytest.approx((9.6, 20.292), abs=0.001)
     assert values(events, "GEAR_SELECTION", "label") == ["GEAR_DRIVE"]
     assert values(events, "WHEEL_TICK")[-1][:2] == pytest.approx([0, 100490], rel=0.002)
     assert values(events, "VENDOR_RADAR_TRACK")
@@ -63,7 +65,7 @@ def test_j1939_sources_and_not_available_codes(tmp_path):
     (tmp_path / "truck.toml").write_text('format = 1\ninclude = "j1939"\n[message.CCVS1]\nsource = 0x17')
     sent = [(0x18FEF117, "FF0024"), (0x0CFEF100, "FF0048"), (0x04FEF117, "FFFFFF"), (0x18FEF117, "FF00FE")]
     frames = [
-        Frame(n, 0, frame_id, bytes.fromhex(data).ljust(8, b"\xff"), EXTENDED)
+        Frame(n * 10**8, 0, frame_id, bytes.fromhex(data).ljust(8, b"\xff"), EXTENDED)
         for n, (frame_id, data) in enumerate(sent)
     ]
     events = replay_frames(load_plan(tmp_path / "truck.toml"), frames)

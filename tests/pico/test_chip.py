@@ -121,16 +121,16 @@ fake_machine.disable_irq(); speed(1); speed(2); fake_machine.enable_irq(True)"""
     assert drive(lines)["seen"] == list(range(1, 12))
 
 
-def test_an_overflow_of_the_chip_is_counted_and_resets_the_wheel_ticks(drive):
+def test_an_overflow_of_the_chip_is_counted_and_costs_no_wheel_ticks(drive):
     lines = "fake_machine.disable_irq(); speed(1); speed(2); speed(3); fake_machine.enable_irq(True); speed(4)"
     result = drive(lines)
-    assert (result["seen"], result["lost"], result["ticks"][:2]) == ([1, 2, 4], 1, [1, 1])
+    assert (result["seen"], result["lost"], result["ticks"][:2]) == ([1, 2, 4], 1, [0, 3])
 
 
 def test_an_overflow_of_the_ring_too(drive):
     result = drive("for _ in range(510): speed(1)\nwait(10); speed(9)")
     assert result["ring"] == 510 - result["frames"] + 1 > 0
-    assert (result["seen"][-1], result["ticks"][0]) == (9, 1)
+    assert (result["seen"][-1], result["ticks"][:2]) == (9, [0, 8])
 
 
 def test_a_broken_frame_is_never_a_value(drive):

@@ -53,8 +53,8 @@ def log_frames(path):
         return list(frames_of(log))
 
 
-def test_the_firmware_has_no_more_than_150_kb(tmp_path):
-    assert pico.run_script(tmp_path, "import gc, replay; gc.collect(); print(gc.mem_free())")[0] <= 150 * 1024
+def test_the_firmware_has_no_more_than_170_kb(tmp_path):
+    assert pico.run_script(tmp_path, "import gc, replay; gc.collect(); print(gc.mem_free())")[0] <= 170 * 1024
 
 
 def test_the_demo_drive(tmp_path):

@@ -37,10 +37,10 @@ def value_of(tmp_path, profile, unit="", **signals):
         *(("PERF_VEHICLE_SPEED", unit, 27.7778) for unit in ("kph", "km/h", "KM/H")),
         ("PERF_VEHICLE_SPEED", "mph", 44.704),
         ("CRITICALLY_LOW_TIRE_PRESSURE", "psi", 689.476),
-        ("CRITICALLY_LOW_TIRE_PRESSURE", "bar", 10000),
+        ("CRITICALLY_LOW_TIRE_PRESSURE", "hPa", 10),
         ("CRITICALLY_LOW_TIRE_PRESSURE", "kilopascal", 100),
         ("ENGINE_OIL_TEMP", "degF", 37.7778),
-        ("ENGINE_OIL_TEMP", "K", -173.15),
+        ("ENGINE_OIL_TEMP", "degC", 100),
         ("ENGINE_RPM", "rad/s", 954.93),
         ("PERF_ODOMETER", "miles", 160.9344),
         ("FUEL_LEVEL", "L", 100000),
@@ -49,6 +49,11 @@ def value_of(tmp_path, profile, unit="", **signals):
 def test_the_dbcs_unit_is_converted_to_androids(tmp_path, name, unit, expected):
     key = "area.LEFT_FRONT" if "TIRE" in name else "value"
     assert value_of(tmp_path, f'[property.{name}]\n{key} = "A"', unit) == pytest.approx(expected, rel=1e-5)
+
+
+def test_bar_and_kelvin(tmp_path):
+    assert value_of(tmp_path, '[property.TIRE_PRESSURE]\narea.LEFT_FRONT = "A"', "bar", A=2) == 200
+    assert value_of(tmp_path, '[property.ENGINE_OIL_TEMP]\nvalue = "A"', "K", A=250) == pytest.approx(-23.15)
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ value = "Speed"
 timeout = 30
 [property.WHEEL_TICK]
 counters.LEFT_FRONT = "Pulses"
-micrometres_per_tick = 2000000
+micrometres_per_tick = 20000
 timeout = 30
 [property.GEAR_SELECTION]
 value = "Gear"

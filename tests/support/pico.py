@@ -1,4 +1,4 @@
-"""A Pico as the real MicroPython interpreter with a 150 KB heap, running the firmware on a model of the chip."""
+"""A Pico as the real MicroPython interpreter with a 170 KB heap, running the firmware on a model of the chip."""
 
 import json
 import os
@@ -24,8 +24,11 @@ SIM = ROOT / "tests" / "pico" / "sim"
 
 
 def micropython():
-    """The firmware gets 150 KB. The rest is what the model of the hardware takes: a test checks that."""
-    return [need_program("micropython"), "-X", "heapsize=163k"]
+    """The firmware gets 170 KB, which with 64-bit objects holds less than an RP2040's 156.
+
+    The rest is what the model of the hardware takes: a test checks that.
+    """
+    return [need_program("micropython"), "-X", "heapsize=183k"]
 
 
 @cache
