@@ -43,7 +43,7 @@ class Car:
     def built_in(cls, name):
         car = cls.__new__(cls)
         car.profile = locate_profile(name)
-        car.database = cantools.database.load_file(next(car.profile.parent.glob("*.dbc")), strict=False)
+        car.database = cantools.database.load_file(min(car.profile.parent.glob("*.dbc")), strict=False)
         return car
 
     def __init__(self, folder, messages, properties):
