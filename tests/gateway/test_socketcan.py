@@ -114,6 +114,16 @@ def test_with_the_flag_candump_shows_the_listed_ids_only(car, short_tmp):
         assert set(on_the_bus) == {"101#00", "400#01", "401#AA"}
 
 
+def test_a_bus_with_only_unmapped_ids_is_awake(short_tmp):
+    car = Car(short_tmp, DBC, PROFILE + "[power]\nhandshake = false\nshutdown_after = 3")
+    with gateway(car.profile, short_tmp, "--interface", "vcan0") as watcher:
+        watcher.await_bus("silent")
+        sh("cansend vcan0 101#00")
+        sh("cangen vcan0 -I 555 -g 100 -n 60")
+        assert watcher.process.poll() is None
+        assert watcher.process.wait(60) == 75
+
+
 def test_two_buses_with_clashing_ids_from_canplayer(corpus, short_tmp):
     lines = sh(f"zcat {corpus}/toyota_rav4/highway.log.gz").splitlines(keepends=True)[:3000]
     (short_tmp / "start.log").write_text("".join(lines))

@@ -79,6 +79,22 @@ def test_a_j1939_engine(corpus, tmp_path):
     assert_same_events(load_plan("j1939"), log_frames(corpus / "j1939_engine" / "idle.log.gz")[:5000], tmp_path, 100)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "ids", "payloads"),
+    [
+        ("j1939", [0x18FEF100, 0x18FEF131, 0x18F00503], ["7C00247CFF", "F7FFFFFEFF", "7E00487EFF", "F3"]),
+        ("obd2", [0x7E8, 0x7E9, 0x18DAF110, 0x18DAF118], ["03410D24", "03410D48AAAAAAAA", "04410C0E10", "04410C0E"]),
+    ],
+)
+def test_several_senders_and_their_invalid_codes(tmp_path, name, ids, payloads):
+    chance, frames = random.Random(name), []
+    for step in range(600):
+        frame_id, data = chance.choice(ids), bytes.fromhex(chance.choice(payloads))
+        frames.append(Frame(step * 4 * 10**8, 0, frame_id, data, EXTENDED * (frame_id > 0x7FF)))
+    assert_same_events(load_plan(name), frames, tmp_path, 100)
+
+
 @pytest.mark.parametrize("name", [name for name, scheme in SCHEMES.items() if scheme[3:] in ((), (8,))])
 @pytest.mark.slow
 def test_each_checksum_with_damage_freezes_and_silences(tmp_path, name):

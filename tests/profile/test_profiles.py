@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.errors import CanvhalError
-from gateway.profile import cache
+from gateway.profile import cache, compiler
+from gateway.profile.cache import load_plan
 from gateway.profile.compiler import compile_profile
 from gateway.vhal import catalogue
 from tests.support.cars import Car
@@ -194,6 +195,25 @@ def test_a_stale_damaged_or_unwritable_cache_is_never_trusted(tmp_path, monkeypa
     assert car.plan["messages"][0]["id"] == 7
     monkeypatch.setenv("CANVHAL_CACHE", str(dbc / "not-a-folder"))
     assert car.plan["messages"][0]["id"] == 7
+
+
+def test_the_cache_sees_a_dbc_beyond_a_linked_folder_and_a_new_cantools(tmp_path, monkeypatch):
+    (tmp_path / "real/profiles").mkdir(parents=True)
+    (tmp_path / "link").symlink_to("real/profiles")
+    for folder in (tmp_path, tmp_path / "real"):
+        car = Car(folder, DBC, '[property.X]\ntype = "INT32"\nvalue = "A"')
+    (tmp_path / "link/car.toml").write_text(car.profile.read_text().replace("car.dbc", "../car.dbc"))
+    assert load_plan(tmp_path / "link/car.toml")["messages"][0]["id"] == 1
+    (dbc := tmp_path / "real/car.dbc").write_text(dbc.read_text().replace("BO_ 1 ", "BO_ 7 "))
+    assert load_plan(tmp_path / "link/car.toml")["messages"][0]["id"] == 7
+
+    compiled = []
+    monkeypatch.setattr(compiler, "compile_profile", lambda path: compiled.append(path) or compile_profile(path))
+    load_plan(tmp_path / "link/car.toml")
+    (tmp_path / "site/cantools-99.0.dist-info").mkdir(parents=True)
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    load_plan(tmp_path / "link/car.toml")
+    assert len(compiled) == 1
 
 
 LEAVES = st.sampled_from(["A", "B", "Two.Twin", "0", "1", "-2.5", "1e200", "64", "true", "'x'", "(1, 2)"])
