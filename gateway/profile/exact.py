@@ -1,6 +1,7 @@
 """Scaled values as whole numbers over a denominator, so that 1023 steps of 0.1 equal 102.3."""
 
 import math
+import struct
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -28,6 +29,10 @@ class Exact(NamedTuple):
         return Fraction(self.numerator, self.denominator) if isinstance(self.numerator, int) else None
 
 
+def _single(value: Fraction) -> Fraction:
+    return Fraction(struct.unpack("f", struct.pack("f", value))[0])
+
+
 def meant_fraction(number: float) -> Fraction:
     """A short decimal means itself. A long one, such as 0.392156862745098 or 0.100000001490116, is a rounded ratio."""
     if isinstance(number, int):
@@ -35,10 +40,12 @@ def meant_fraction(number: float) -> Fraction:
     decimal = Decimal(repr(number)).normalize()
     written = Fraction(decimal)
     if len(decimal.as_tuple().digits) > _TYPED_DIGITS:
-        for denominator, tolerance in ((100, 6e-8), (100_000, 1e-13)):
-            near = written.limit_denominator(denominator)
-            if abs(near - written) <= min(tolerance * abs(written), 1e-6):
-                return near
+        simple, fine = written.limit_denominator(100), written.limit_denominator(100_000)
+        last_digit = max(10.0 ** int(decimal.as_tuple().exponent), 1e-15 * abs(number))
+        if abs(number) < 1e9 and min(abs(each - written) for each in (simple, _single(simple))) <= last_digit / 2:
+            return simple
+        if abs(fine - written) <= min(1e-13 * abs(written), 1e-6):
+            return fine
     return written
 
 
