@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 _TURNING_ROUND = 0.005
 # Nobody changes gear and drives off within this time, so frames this close count as simultaneous.
 _AT_ONCE_NS = 250_000_000
+# A moving car waits this long in silence for the direction's first frame, and then tells why it has no speed.
+_PATIENCE_NS = 2_000_000_000
 
 
 class Direction(Rule):
@@ -24,7 +26,7 @@ class Direction(Rule):
         self.reversing: bool | None = None
         # Each is called with the time after a change.
         self.followers: tuple[Callable[[int], None], ...] = ()
-        self._is_lost = True
+        self._is_lost = self._is_patient = True
         self._speed = 0.0
         self._moving_since_ns = NEVER
         engine.direction = self
@@ -59,7 +61,16 @@ class Direction(Rule):
 
     def withdraw(self, cell: "Any", now_ns: int) -> None:
         reading = self._reading
-        self._engine.withdraw(cell, now_ns, "no direction: " + reading.why_none(), reading.awaits_first_frame())
+        is_waiting = self._is_patient and reading.awaits_first_frame()
+        if is_waiting and self.due_ns == NEVER:
+            self._engine.schedule(self, now_ns + _PATIENCE_NS)
+        self._engine.withdraw(cell, now_ns, "no direction: " + reading.why_none(), is_waiting)
+
+    def wake(self, now_ns: int) -> None:
+        self._is_patient = False
+        if self.reversing is None:
+            for follower in self.followers:
+                follower(now_ns)
 
 
 RULE = Direction

@@ -11,6 +11,8 @@ _GAIN_AFTER_SLOWING = 2.5
 _GAIN = 6.0
 # How much faster than the car a wheel may suddenly spin, in m/s.
 _WHEEL_SPIN = 25.0
+# A spin that lasts longer than this, in seconds, would have shown in other frames too.
+_LONGEST_SPIN = 0.2
 # Frames come in bunches, so the pace is measured over at least this long.
 _PACE_WINDOW_NS = 100_000_000
 # Over a longer gap in the wheel speeds, the distance driven is a guess.
@@ -67,7 +69,8 @@ class CounterSteps(Steps):
         self._refused, self._last_step = 0, largest
 
         # Could a whole extra lap of the counter have gone by since the previous frame?
-        if (self._pace + self._gain * self.ticks_per_metre[0] * gap / 2) * gap > largest + self._lap:
+        pace = self._pace or self._window_ticks / (self._window_ns / 1e9 + self._jitter_s)
+        if (pace + self._gain * self.ticks_per_metre[0] * gap / 2) * gap > largest + self._lap:
             self.has_missed = True
         self._window_ticks += largest
         self._window_ns += elapsed_ns
@@ -79,11 +82,15 @@ class CounterSteps(Steps):
 
     def _is_possible(self, step: int, gap: float) -> bool:
         per_metre = max(self.ticks_per_metre)
-        pace = TOP_SPEED * per_metre
+        seconds, refused = gap + self._jitter_s, self._refused
+        limit = TOP_SPEED * per_metre * seconds
+        # Not if it only leads back to where the counter was before a glitch.
+        comes_again = abs(step - refused) <= refused // 4 and (step + refused) & self._lap > step // 4
         # With no history, or when a refused step comes again, only the speed of the fastest car limits it.
-        if self._last_step is not None and abs(step - self._refused) > self._refused // 4:
-            pace = min(pace, self._pace + (_WHEEL_SPIN + _GAIN * gap) * per_metre)
-        return step <= 2 + pace * (gap + self._jitter_s) or step <= 1.25 * (self._last_step or 0)
+        if self._last_step is not None and not comes_again:
+            sudden = _WHEEL_SPIN * (min(gap, _LONGEST_SPIN) + self._jitter_s) + _GAIN * gap / 2 * seconds
+            limit = min(limit, self._pace * seconds + sudden * per_metre)
+        return step <= 2 + limit or step <= 1.25 * (self._last_step or 0)
 
 
 class SpeedSteps(Steps):

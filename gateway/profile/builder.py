@@ -9,7 +9,7 @@ from typing import Any
 from cantools.database.can import Signal
 
 from gateway.engine.faults import PAST_THE_END
-from gateway.plan import Area, Config, Plan, Remark
+from gateway.plan import Area, Config, Plan, Remark, has_senders
 from gateway.profile.document import Document
 from gateway.profile.expressions import Translator
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
@@ -184,7 +184,14 @@ class Builder:
         buses = [self.plan["messages"][spec["message"]]["bus"] for spec in self.plan["inputs"]]
         for index in sorted(self.may_be_absent):
             company = [other for other, bus in enumerate(buses) if bus == buses[index]]
-            self.add_rule("absence", input=index, wait_ns=self.tables.absence_wait_ns(index), company=company)
+            self.add_rule(
+                "absence",
+                input=index,
+                wait_ns=self.tables.absence_wait_ns(index),
+                company=company,
+                codes=[list(each) for each in self.tables.absent_codes(self.tables.input_refs[index])],
+                has_senders=has_senders(self.plan["messages"][self.plan["inputs"][index]["message"]]),
+            )
 
     def follow_direction(self, property_name: str) -> bool:
         """False if the profile has none."""

@@ -56,6 +56,9 @@ def _merge(document: Document, included: Document) -> None:
                 elif section == "bus" and isinstance(entry, dict) and isinstance(own[name], dict):
                     files = _as_list(entry.get("dbc", [])) + _as_list(own[name].get("dbc", []))
                     own[name] = entry | own[name] | {"dbc": files}
+                elif section == "message" and isinstance(entry, dict) and isinstance(own[name], dict):
+                    # It says which frames are the message, which a change of its timeout is not meant to undo.
+                    own[name] = {key: entry[key] for key in entry.keys() & {"any_controller"}} | own[name]
 
 
 def _as_list(value: object) -> list[object]:

@@ -95,6 +95,10 @@ def _j1939_reserved(signal: Signal) -> Ranges:
     return [(0xFB << bits - 8 if bits >= 8 else (1 << bits) - 2, (1 << bits) - 1)]
 
 
+def j1939_not_available(signal: Signal) -> Ranges:
+    return [(0xFF << signal.length - 8 if signal.length >= 8 else top, top) for _, top in _j1939_reserved(signal)]
+
+
 def float_code(signal: Signal, value: float) -> int | None:
     """The bits of a float signal that has this raw value."""
     try:

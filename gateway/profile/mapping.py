@@ -120,7 +120,7 @@ class AreaMapper:
         elif self._is_threshold or self._type == "BOOLEAN":
             term = replace(term, code=term.rounded_once)
         reading = builder.reading(self.translator, term, timing, valid)
-        if name in (_SPEED, "GEAR_SELECTION"):
+        if name in (_SPEED, "GEAR_SELECTION", "CURRENT_GEAR"):
             check_age(builder, self._paths["value"], reading["inputs"])
         if self._is_threshold:
             return AreaRule("threshold", {"reading": reading, **self._thresholds()})

@@ -9,7 +9,7 @@ from cantools.database.can import Message as DbcMessage
 from cantools.database.can import Signal
 
 from gateway.plan import NEVER_NS, Condition, Input, Message, pgn_mask
-from gateway.profile.error_codes import Ranges, error_codes, stated_range
+from gateway.profile.error_codes import Ranges, error_codes, j1939_not_available, stated_range
 from gateway.profile.problems import Mistake
 from gateway.profile.signals import MessageRef, SignalRef, end_of, field_of, multiplexers_of
 
@@ -50,6 +50,7 @@ class SignalOptions:
 
     timeout: float | None = None
     error_codes: Ranges | None = None
+    absent_codes: Ranges = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,11 @@ class Tables:
             options.error_codes = error_codes(signal, stated_range(signal), is_j1939) if ref.kind == "signal" else []
         return options.error_codes
 
+    def absent_codes(self, ref: SignalRef) -> Ranges:
+        """The error codes by which a car says that it has no such signal."""
+        standard = j1939_not_available(ref.signal) if self.options[ref.owner].is_j1939 else []
+        return standard + self.signal_options[ref].absent_codes
+
     def allocate(
         self, required: Iterable[SignalRef], optional: Iterable[SignalRef], timing: Timing
     ) -> dict[SignalRef, int]:
@@ -174,7 +180,8 @@ class Tables:
 
     def _timeout(self, ref: SignalRef, chain: Chain, timing: Timing) -> float:
         owner = ref.owner
-        if chosen := self.signal_options[ref].timeout or self.options[owner].timeout or timing.timeout:
+        own = [each for each in (self.signal_options[ref].timeout, self.options[owner].timeout) if each]
+        if chosen := min(own, default=timing.timeout):
             return chosen
         if (cycle_ms := owner.message.cycle_time or 0) > 0:
             turn = cycle_ms / 1000 * _page_count(owner.message, chain)

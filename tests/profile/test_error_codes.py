@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.profile.compiler import compile_profile
 from gateway.profile.problems import ProfileError
 from tests.support.cars import Car
 from tests.support.rig import Rig
@@ -18,11 +19,13 @@ NO_VALUE = """NA;N/A;n.a.;SNA;DI_GEAR_SNA;No value;NoDataExists;Not_Available;No
 Signal failure;Error Indicator;Faulty;Init;Initializing;Not initialised;Invalid;Unknown_Position;Undefined_3;Reserved
 NotUsed_1;Not_Supported;Fehler;Fehlerwert;Initwert;ungültig;ungueltig;ung\ufffdltig;nicht_verbaut;nicht verfügbar
 kein Wert;Störung;reserviert;Invalide;Valeur indisponible;Défaut capteur;Erreur;Hors plage;Réservé;Pas de valeur
-Inconnu;无效;無效值;故障;信号不可用;初始值;保留;超出范围;無効;異常;エラー;初期値;不定;データなし;무효""".replace(
-    "\n", ";"
-)
+Inconnu;无效;無效值;故障;信号不可用;初始值;保留;超出范围;無効;異常;エラー;初期値;不定;データなし;무효
+Sig_Missing;Missing;Not calibrated;Open circuit;Short to ground;INVLD;NOT_AVBL;No Comm;Lost communication;No signal
+Sensor disconnected;Initialize;n.v.;unbefüllt;Kurzschluss;Non dispo;Hors service
+信号丢失;未标定;未受信;断線;途絶;フェイル""".replace("\n", ";")
 VALUES = """Default;No error;NoFault;kein Fehler;keine Anzeige;nicht betaetigt;Not pressed;Par défaut;Init complete
-Initiated;Override;Reserve;Navigation;N;Manual;Snail;Valid;Terrain;无故障;異常なし;正常""".replace("\n", ";")
+Initiated;Override;Reserve;Navigation;N;Manual;Snail;Valid;Terrain;无故障;異常なし;正常
+Null-Lage;Initial position;初期位置;予約充電;气压异常;保留中;NoInformationAllOK""".replace("\n", ";")
 
 
 def test_names_that_say_no_value_and_names_that_only_look_so(tmp_path):
@@ -46,6 +49,10 @@ def test_names_that_say_no_value_and_names_that_only_look_so(tmp_path):
         ("FaultKind", 8, '0 "None" 1 "Sensor failure" 255 "Error"', [255]),
         ("Cruise", 2, '0 "Not available" 1 "Available" 2 "Active"', []),
         ("Mode", 3, '0 "Normal" 1 "Sport" 7 "Fault"', [7]),
+        ("Tyre", 2, '0 "OK" 1 "Low" 2 "Error" 3 "SNA"', [2, 3]),
+        ("Stalk", 2, '0 "No signal" 1 "Left" 2 "Right"', []),
+        ("Stufe", 2, '0 "Null" 1 "Eins" 2 "Zwei"', []),
+        ("Wheel", 3, '0 "Front left" 1 "Front right" 4 "Spare"', []),
         ("Market", 2, '0 "EU" 1 "NA"', []),
     ],
 )
@@ -87,7 +94,7 @@ def test_a_profile_adds_codes_and_overrules_them(tmp_path):
     [
         ("invalid_codes = [256]", "256 is not among the raw codes of M.Sig, 0..255"),
         ('valid_codes = ["Falt"]', "Did you mean 'Fault'"),
-        ('invalid_codes = ["1..5"]\nvalid_codes = [3]', "in both"),
+        ('invalid_codes = ["1..5"]\nvalid_codes = [3]', "is in both"),
     ],
 )
 def test_mistakes_in_a_profiles_codes(tmp_path, settings, words):
@@ -103,3 +110,28 @@ def test_the_codes_of_floats_and_of_64_bits(tmp_path):
     for real, wide in ((2, 2**63), (9999, 2**64 - 1), (0, 0), (float("nan"), 2**64 - 6)):
         rig.run(M={"F": real}, N={"W": wide})
     assert (rig.history("A"), rig.history("B")) == ([True, None, False, None], [True, None, False, True])
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ('unit = ""', [[2, 7], [9, 15], [17, 31], [33, 63]]),
+        ('valid_codes = ["2..7"]\ninvalid_codes = [32]', [[9, 15], [17, 63]]),
+        ("length = 5", []),
+    ],
+)
+def test_an_includers_table_adds_to_the_included_codes_unless_it_moves_the_signal(tmp_path, settings, expected):
+    (tmp_path / "mine.toml").write_text(f'format = 1\ninclude = "toyota-rav4"\n[signal.GEAR]\n{settings}')
+    inputs = compile_profile(tmp_path / "mine.toml").plan["inputs"]
+    assert {str(each["error_codes"]) for each in inputs if each["name"] == "GEAR_PACKET.GEAR"} == {str(expected)}
+
+
+def test_an_includer_may_add_a_namesake_and_shorten_a_timeout(tmp_path):
+    (tmp_path / "own.dbc").write_text('BO_ 1 Own: 1 Car\n SG_ EngineSpeed : 0|8@1+ (1,0) [0|0] "rpm" Car\n')
+    (tmp_path / "mine.toml").write_text(
+        'format = 1\ninclude = "obd2-poll"\n[bus.obd]\ndbc = "own.dbc"\n[message.EngineAnswer]\ntimeout = 0.5\n'
+        '[property.ENGINE_RPM]\nvalue = "Own.EngineSpeed"'
+    )
+    plan = compile_profile(tmp_path / "mine.toml").plan
+    assert [each["timeout_ns"] for each in plan["inputs"] if each["name"].endswith("VehicleSpeed")] == [5e8]
+    assert any(each["extended"] for each in plan["messages"])

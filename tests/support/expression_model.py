@@ -200,9 +200,8 @@ class Model:
         settling = [side for side in sides if known(side) and bool(side) != is_and]
         if settling and all(map(known, sides)):
             return settling[0]
-        # Open: a missing side. The manual's table says unknown, and its first bullet says settled.
         may_settle = settling and self.names_a_code(node) and (is_and or self.is_flag(node))
-        if may_settle and (MISSING not in sides or self.perhaps()):
+        if may_settle and MISSING not in sides:
             return settling[0]
         return strictly(lambda *sides: sides[-1], *sides)
 

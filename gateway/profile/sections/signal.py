@@ -1,6 +1,7 @@
 """[signal.NAME]: corrects what a database says about a signal."""
 
 import re
+from collections import defaultdict
 from typing import Annotated, Literal
 
 from cantools.database.conversion import BaseConversion
@@ -24,6 +25,7 @@ from gateway.profile.signals import SignalRef
 
 _NUMBER = r"-?(?:0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})"
 _RANGE = re.compile(rf"\s*({_NUMBER})\s*(?:\.\.\s*({_NUMBER})\s*)?")
+_LAYOUT_KEYS = {"start", "length", "signed"}
 
 Codes = Annotated[list[int | str], Field(max_length=256)]
 
@@ -39,6 +41,7 @@ class SignalTable(Table):
     timeout: Seconds | None = None
     invalid_codes: Codes = Field(default_factory=list)
     valid_codes: Codes = Field(default_factory=list)
+    absent_codes: Codes = Field(default_factory=list)
 
 
 def _override(ref: SignalRef, table: SignalTable) -> None:
@@ -72,24 +75,41 @@ def _ranges(ref: SignalRef, entry: int | str, path: KeyPath) -> Ranges:
     return ranges
 
 
-def _apply(builder: Builder, ref: SignalRef, table: SignalTable, path: KeyPath) -> None:
-    # The database's range is of the bits that it describes, at the scale that it gives them.
-    limits = None if table.model_fields_set & {"start", "length", "signed"} else stated_range(ref.signal)
-    _override(ref, table)
-    invalid, valid = (
+def _apply_codes(builder: Builder, ref: SignalRef, table: SignalTable, path: KeyPath) -> None:
+    invalid, valid, absent = (
         merged(each for entry in getattr(table, key) for each in _ranges(ref, entry, (*path, key)))
-        for key in ("invalid_codes", "valid_codes")
+        for key in ("invalid_codes", "valid_codes", "absent_codes")
     )
-    if without(invalid, valid) != invalid:
-        raise Mistake("a code is in both `invalid_codes` and `valid_codes`")
-    found = error_codes(ref.signal, limits, builder.tables.options[ref.owner].is_j1939)
+    if without(merged(invalid + absent), valid) != merged(invalid + absent):
+        raise Mistake("a code is in both `valid_codes` and `invalid_codes` or `absent_codes`")
     options = builder.tables.signal_options[ref]
-    options.timeout, options.error_codes = table.timeout, merged([*without(found, valid), *invalid])
+    options.error_codes = merged([*without(builder.tables.error_codes(ref), valid), *invalid, *absent])
+    options.absent_codes = merged([*options.absent_codes, *absent])
+
+
+def _apply(builder: Builder, ref: SignalRef, tables: list[tuple[SignalTable, KeyPath]]) -> None:
+    """A signal has several tables if an included profile spells its name another way. The includer's comes first."""
+    moved = [at for at, (table, _) in enumerate(tables) if table.model_fields_set & _LAYOUT_KEYS]
+    # The database's range is of the bits that it describes, at the scale that it gives them.
+    limits = None if moved else stated_range(ref.signal)
+    for table, _ in tables:
+        _override(ref, table)
+    options = builder.tables.signal_options[ref]
+    options.error_codes = error_codes(ref.signal, limits, builder.tables.options[ref.owner].is_j1939)
+    options.timeout = next((table.timeout for table, _ in tables if table.timeout), None)
+    # So are the codes of an included profile.
+    for table, path in reversed(tables[: moved[0] + 1] if moved else tables):
+        with builder.document.entry(path):
+            _apply_codes(builder, ref, table, path)
 
 
 def build(builder: Builder) -> None:
     document = builder.document
+    tables: dict[SignalRef, list[tuple[SignalTable, KeyPath]]] = defaultdict(list)
     for name, path, content in document.named_tables("signal", SignalTable):
         with document.entry(path):
             table = document.validate(SignalTable, content, path)
-            _apply(builder, builder.index.signal(name), table, path)
+            tables[builder.index.signal(name)].append((table, path))
+    for ref, own in tables.items():
+        with document.entry(own[0][1]):
+            _apply(builder, ref, own)
