@@ -11,7 +11,7 @@ from gateway.sources.ring import Ring
 
 # No bus that is awake is silent for so long.
 _PAUSE_NS = 400_000_000
-_RECENT_FRAMES = 6
+_RECENT_FRAMES = 64
 
 
 class Traffic:
@@ -45,9 +45,13 @@ class Traffic:
         self.decoder = Decoder([*anything, *moved], [*own, *ids], log_clock=True)
         self._own_count = len(inputs)
         self.frame_id = self._heard_ns = 0
-        self._recent_gaps = deque([0] * _RECENT_FRAMES, _RECENT_FRAMES)
+        self._recent_gaps = deque([0], _RECENT_FRAMES)
         # The start and the end of each pause so far.
         self.pauses: list[tuple[int, int]] = []
+
+    def _usual_gap_ns(self) -> int:
+        """On a socket where a tester asks once a second, long gaps are the rule."""
+        return sorted(self._recent_gaps)[len(self._recent_gaps) * 3 // 4]
 
     def changes(self, ring: Ring) -> Iterator[Change]:
         for batch in self.decoder.drain(ring):
@@ -57,8 +61,7 @@ class Traffic:
                     yield change
                 elif not flags & FAULT_MASK:
                     gap_ns = time_ns - self._heard_ns
-                    # On a socket where a tester asks once a second, such gaps are the rule.
-                    if gap_ns > _PAUSE_NS and gap_ns > 1.5 * sorted(self._recent_gaps)[-3]:
+                    if gap_ns > _PAUSE_NS and gap_ns > 1.5 * self._usual_gap_ns():
                         self.pauses.append((self._heard_ns, time_ns))
                     self._recent_gaps.append(gap_ns)
                     self.frame_id, self._heard_ns = raw, time_ns

@@ -102,6 +102,9 @@ class Coverage:
     def rate_of(self, index: int) -> float:
         return self._seen[index].rate
 
+    def has_value(self, index: int) -> bool:
+        return self._seen[index].frames > self._seen[index].error_codes
+
     def findings(self) -> Iterator[Finding]:
         plan, refs = self._builder.plan, self._builder.tables.input_refs
         # A signal that several properties read is shown once, with its shortest timeout.

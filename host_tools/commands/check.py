@@ -33,6 +33,7 @@ def command(
     from host_tools.check.bandwidth import bandwidth_finding
     from host_tools.check.coverage import Coverage
     from host_tools.check.database import database_findings, fit_findings
+    from host_tools.check.unknowns import direction_findings, named_code_findings
     from host_tools.observation import rereadable
 
     if bool(profile) == bool(dbc) or (dbc and (android or channel)):
@@ -53,8 +54,9 @@ def command(
                 Finding("warning: " * (not each["is_failure"]) + each["text"], each["is_failure"])
                 for each in plan["remarks"]
             ]
-            findings.append(bandwidth_finding(plan))
+            findings += [*named_code_findings(builder), bandwidth_finding(plan)]
             coverage = Coverage(builder, path, name_pairs(channel, "--channel"), report) if path else None
+            findings += direction_findings(builder, coverage.has_value if coverage else None)
             findings += [Finding(""), *coverage.findings()] if coverage else []
             findings += [Finding(""), *android_findings(subject_of(builder, android, coverage))] if android else []
     for text, is_failure in findings:

@@ -14,7 +14,7 @@ from gateway.profile.compiler import compile_profile
 from gateway.profile.database import LoadedDatabase
 from gateway.profile.problems import Mistake, ProfileError
 from gateway.profile.signals import MessageRef, SignalIndex, SignalRef
-from gateway.profile.tables import Tables, Timing, check_mappable
+from gateway.profile.tables import MOTION_TIMEOUT_S, Tables, Timing, check_mappable
 from gateway.text import printable
 from host_tools.draft import motion, states
 from host_tools.draft.evidence import Candidate, Clue, ranked
@@ -109,14 +109,17 @@ def _table(name: str, candidates: list[Candidate]) -> list[str]:
     )
 
 
-def _timeouts(chosen: Iterable[Candidate]) -> list[str]:
+def _timeouts(chosen: dict[str, Candidate]) -> list[str]:
     gaps: dict[str, float] = {}
-    for clue in (clue for each in chosen for clue in each.clues if clue.series):
+    for clue in (clue for each in chosen.values() for clue in each.clues if clue.series):
         assert clue.series
         message = clue.ref.owner.message.name
         gaps[message] = max(gaps.get(message, 0), clue.series.longest_gap)
+    gear = [clue.ref.owner.message for clue in (chosen[_GEAR].clues if _GEAR in chosen else ())]
+    # With no cycle time in the DBC, a gear would linger for longer than it should.
+    quick = sorted({each.name for each in gear if not each.cycle_time and 0 < gaps.get(each.name, 0) <= 1})
     # A longer silence is a car that was switched off.
-    return [
+    return [f"\n[message.{message}]\ntimeout = {MOTION_TIMEOUT_S}" for message in quick] + [
         f"\n[message.{message}]\ntimeout = {math.ceil(1.5 * gap)}.0 # the log has a gap of {gap:.1f} s"
         for message, gap in gaps.items()
         if 1 < gap < 30
@@ -128,7 +131,7 @@ def _text(dbc: str, bus_lines: list[str], ranking: dict[str, list[Candidate]], r
     lines = ["# Drafted by `canvhal init`. Check each value against the car before you rely on it.", "format = 1", ""]
     lines += ["[bus.main]", f"dbc = {json.dumps(dbc, ensure_ascii=False)}", *bus_lines]
     lines += ["", "[direction]", f"reverse = {json.dumps(reverse)}"] * bool(reverse)
-    lines += _timeouts(chosen.values())
+    lines += _timeouts(chosen)
     for name, candidates in ranking.items():
         lines += ["", *_table(name, candidates)]
     lines += ["", "[driving_status]"] * (_SPEED in chosen and _GEAR in chosen and "GEAR_PARK" in chosen[_GEAR].lines[1])

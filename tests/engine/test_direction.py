@@ -1,5 +1,7 @@
 """A car cannot turn round without stopping, and a wheel cannot cover a kilometre in a frame."""
 
+import re
+
 import pytest
 
 from gateway.engine.integrity import Integrity
@@ -106,6 +108,15 @@ def test_if_absent_is_for_a_car_without_the_signal_and_hides_no_loss(drive):
             None,
             ("BrakeSysFeatures", {"Veh_V_ActlBrk": 9, "VehVActlBrk_D_Qf": 3}),
         ),
+        *(
+            (
+                "ford-mustang-s550",
+                ("TransGearData", {"GearLvrPos_D_Actl": 1}),
+                code,
+                ("BrakeSysFeatures", {"Veh_V_ActlBrk": 9, "VehVActlBrk_D_Qf": 3}),
+            )
+            for code in (14, 15)
+        ),
         ("hyundai-kona-ev", ("ELECT_GEAR", {"Elect_Gear_Shifter": 7}), 15, ("WHL_SPD11", {"WHL_SPD_FL": 36})),
         ("toyota-rav4", ("GEAR_PACKET", {"GEAR": 16}), None, ("SPEED", {"SPEED": 9})),
         ("j1939", ("ETC2", {"CurrentGear": -1}), 0xFE - 125, ("CCVS1", {"WheelBasedVehicleSpeed": 9})),
@@ -119,6 +130,8 @@ def test_a_built_in_profile_keeps_reversing_when_its_gear_is_lost(name, gear, lo
     for step in range(60):
         frame = car.frame(step / 10, motion[0], **motion[1])
         frames.append(frame._replace(data=sealer.seal(frame.id, frame.data)) if sealer else frame)
+        if step and name.startswith("ford"):  # an automatic's switch, which says nothing
+            frames.append(car.frame(step / 10, "EngVehicleSpThrottle2", GearRvrse_D_Actl=0))
         if step < 5 or lost:
             frames.append(
                 car.frame(step / 10 + 0.05, gear[0], **(gear[1] if step < 5 else dict.fromkeys(gear[1], lost)))
@@ -126,6 +139,34 @@ def test_a_built_in_profile_keeps_reversing_when_its_gear_is_lost(name, gear, lo
     assert [(each.t, each.value) for each in car.replay(frames) if each.property == "PERF_VEHICLE_SPEED"] == [
         (0.05, -2.5)
     ]
+
+
+@pytest.mark.parametrize(("code", "speed"), [(0xFF, 2.5), (0xFE, None)], ids=["not available", "error"])
+def test_a_trucks_gear_in_error_from_the_start_is_not_absent(code, speed):
+    truck = Rig(Car.built_in("j1939")).run(3, CCVS1={"WheelBasedVehicleSpeed": 9}, ETC2={"CurrentGear": code - 125})
+    assert truck.value("PERF_VEHICLE_SPEED") == speed
+
+
+def test_a_gear_that_never_comes_is_announced_and_fails_check(drive, tmp_path):
+    car = drive().go(1.9, 2)
+    assert car.history("PERF_VEHICLE_SPEED") == []
+    assert car.go(0.2, 2).history("PERF_VEHICLE_SPEED") == [None]
+    frames = [Car(tmp_path, DBC, DIRECTION + SPEED).frame(n / 10, "Motion", Speed=2) for n in range(5)]
+    out = canvhal("check", "-p", "car.toml", "--log", "-", input=candump_text(frames), cwd=tmp_path, status=1).stdout
+    assert "fail: direction: the log has no Lever.Gear" in out and 'Lever.Gear: no value at 15 "Fault"' in out
+    assert "on a car that sends no ETC2.CurrentGear, the speed has no sign" in canvhal("check", "-p", "j1939").stdout
+
+
+def test_a_glitch_adds_no_ticks_on_its_way_back_either(drive):
+    car = drive(TICKS.replace("Pulses", "Byte"))
+    for count in (100, 100, 228, 100, 100):
+        car.run(0.01, Small={"Byte": count})
+    assert car.value("WHEEL_TICK")[:2] == [2, 0]
+
+
+def test_a_parked_cars_counter_restarts_after_a_silence(drive):
+    car = drive(TICKS).run(1, Motion={"Pulses": 64000}).run(1.2, Motion=None).run(0.1, Motion={"Pulses": 0})
+    assert car.value("WHEEL_TICK")[:2] == [1, 0]
 
 
 def test_the_wheels_own_reverse_is_a_flag_that_can_be_unknown(drive):
@@ -177,15 +218,14 @@ def test_warnings_about_sign_and_age(tmp_path, profile, words):
 def test_a_draft_has_a_direction_and_no_timeout_from_the_loggers_pause(tmp_path):
     car = Car(tmp_path, DBC.replace("Speed", "VehicleSpeed").replace("Gear", "GearLever"), "")
     frames = [
-        car.frame(n / 10 + 25 * (n > 50), name, **signals)
+        car.frame(n / 10 + 25 * min(max(n - 50, 0), 5), name, **signals)
         for n in range(100)
         for name, signals in (("Motion", {"VehicleSpeed": n / 10}), ("Lever", {"GearLever": 3}))
     ]
     (tmp_path / "drive.log").write_text(candump_text(frames))
     canvhal("init", "--dbc", "car.dbc", "--log", "drive.log", "-o", "draft.toml", cwd=tmp_path)
-    assert "timeout" not in (tmp_path / "draft.toml").read_text()
-    out = canvhal("check", "-p", "draft.toml", "--log", "drive.log", cwd=tmp_path).stdout
-    assert "warning: draft.toml:" in out and "GEAR_SELECTION: it may be 5 s old" in out
+    assert re.findall("timeout = (.*)", (tmp_path / "draft.toml").read_text()) == ["2.0"]
+    assert "warning:" not in canvhal("check", "-p", "draft.toml", "--log", "drive.log", cwd=tmp_path).stdout
     reversing = [car.frame(0, "Lever", GearLever=1), *(car.frame(n / 10, "Motion", VehicleSpeed=2) for n in range(90))]
     text = candump_text([*reversing, car.frame(60, "Small")])
     lines = json_lines(canvhal("replay", "-", "-p", "draft.toml", "-f", "jsonl", input=text, cwd=tmp_path).stdout)
