@@ -61,6 +61,9 @@ def _jsonl_maker(config: Config, area: int) -> LineMaker:
             return f'{{"t": {time_ns / 1e9}{middle}{rest}}}\n'
         if is_labelled and (label := label_of(value)):
             return f'{{"t": {time_ns / 1e9}{available}{encode(value)}, "label": {json.dumps(label)}}}\n'
+        if 10**9 <= time_ns < 10**15:  # the same digits as the float's, which cost several times as much
+            digits = str(time_ns)
+            return f'{{"t": {digits[:-9]}.{digits[-9:].rstrip("0") or "0"}{available}{encode(value)}}}\n'
         return f'{{"t": {time_ns / 1e9}{available}{encode(value)}}}\n'
 
     return line

@@ -42,5 +42,3 @@ BYTES = 0x700000
 MIXED = 0xE00000
 
 NEVER = 1 << 62
-# In m/s. No road car has reached it.
-TOP_SPEED = 140

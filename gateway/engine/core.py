@@ -212,11 +212,10 @@ class Engine:
     def publish(self, cell: Cell, now_ns: int, value: "Any") -> None:
         """An unchanged value keeps its timestamp and tells nobody, unless it is an event."""
         if value != cell.value or cell.is_event:
-            cell.status = AVAILABLE
+            if cell.status:
+                cell.status, cell.reason, cell.announced = AVAILABLE, "", True
             cell.value = value
-            cell.reason = ""
             cell.time_ns = now_ns
-            cell.announced = True
             self.listener(cell)
             for follower in cell.followers:
                 follower(now_ns)

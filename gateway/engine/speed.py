@@ -25,7 +25,10 @@ class Speed(Rule):
         if direction.pending:
             direction.update(now_ns)
         direction.observe(abs(speed or 0), self._engine.gap_ms, now_ns)
-        self._show(now_ns)
+        if speed and direction.reversing is False:
+            self._engine.publish(self._cell, now_ns, speed)
+        else:
+            self._show(now_ns)
 
     def _show(self, now_ns: int) -> None:
         speed, reversing = self._speed, self._direction.reversing

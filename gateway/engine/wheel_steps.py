@@ -1,7 +1,5 @@
 """How many ticks each wheel made since the frame before: from counters, or from speeds."""
 
-from gateway.engine.codes import TOP_SPEED
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -41,10 +39,11 @@ class Steps:
 class CounterSteps(Steps):
     def __init__(self, spec: "dict[str, Any]") -> None:
         super().__init__(spec)
-        self._masks: list[int] = spec["masks"]
-        self._lap = min(self._masks)
+        self._masks: list[tuple[int, int]] = list(enumerate(spec["masks"], 1))
+        self._lap: int = min(spec["masks"])
         # How far a frame's time may be off.
         self._jitter_s: float = spec["jitter_s"]
+        self._top_speed: float = spec["top_speed"]
         self.restart(0)
 
     def restart(self, now_ns: int) -> None:
@@ -57,8 +56,12 @@ class CounterSteps(Steps):
         return self._pace > 0
 
     def take(self, previous: "list[Any]", current: "list[Any]", elapsed_ns: int, gap_ms: int) -> "list[int]":
-        steps = [(current[at] - previous[at]) & mask for at, mask in enumerate(self._masks, 1)]
-        largest, gap = max(steps), gap_ms / 1000
+        steps, largest, gap = [], 0, gap_ms / 1000
+        for at, mask in self._masks:
+            step = (current[at] - previous[at]) & mask
+            steps.append(step)
+            if step > largest:
+                largest = step
         if elapsed_ns > 1_500_000 * (gap_ms + 1):  # a frame between the two changed nothing
             self._last_step = 0
             if elapsed_ns - 1_000_000 * gap_ms > 2 * _PACE_WINDOW_NS:
@@ -83,7 +86,7 @@ class CounterSteps(Steps):
     def _is_possible(self, step: int, gap: float) -> bool:
         per_metre = max(self.ticks_per_metre)
         seconds, refused = gap + self._jitter_s, self._refused
-        limit = TOP_SPEED * per_metre * seconds
+        limit = self._top_speed * per_metre * seconds
         # Not if it only leads back to where the counter was before a glitch.
         comes_again = abs(step - refused) <= refused // 4 and (step + refused) & self._lap > step // 4
         # With no history, or when a refused step comes again, only the speed of the fastest car limits it.

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.engine.codes import TOP_SPEED
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder, plain_area
 from gateway.profile.document import Seconds, Table
@@ -16,6 +15,7 @@ from gateway.profile.rates import RateKeys, rate_settings
 from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, Timing
 from gateway.profile.terms import Term, combine, constant, convert, guarded, list_of, need_number
 from gateway.vhal import catalogue
+from gateway.vhal.bounds import TOP_SPEED
 
 # Android's order in the value and the config: round the car, not row by row.
 _ORDER = ("LEFT_FRONT", "RIGHT_FRONT", "RIGHT_REAR", "LEFT_REAR")
@@ -126,6 +126,7 @@ def build_wheel_ticks(builder: Builder, content: Any, path: KeyPath) -> None:
         masks=[masks[wheel] for wheel in wheels] if masks else None,
         wheel_inputs=[index for index, ref in inputs.items() if ref in wheel_refs],
         jitter_s=max([_JITTER_S, *((ref.owner.message.cycle_time or 0) / 1000 for ref in wheel_refs)]),
+        top_speed=TOP_SPEED,
         is_directed=is_directed,
         tells_speed=all(name != "PERF_VEHICLE_SPEED" for name, _, _ in document.entries("property")),
     )

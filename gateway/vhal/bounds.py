@@ -1,6 +1,7 @@
 """What no vehicle exceeds, in Android's units: the last net for a code that nothing marks as an error."""
 
-from gateway.engine.codes import TOP_SPEED
+# In m/s. No road car has reached it.
+TOP_SPEED = 140
 
 _SPEED = (-TOP_SPEED, TOP_SPEED)
 _PERCENT = (0, 102)  # 255 steps of 0.4
