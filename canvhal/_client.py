@@ -43,11 +43,11 @@ class Client:
 
     def set(self, name: str, value: Any, *, area: str | int | None = None) -> None:
         """Raises CanvhalError, with Android's status code in its text, if the gateway refuses."""
-        from host_tools.values import find_area, parse_value, status_code_name
+        from host_tools.values import describe_refusal, find_area, parse_value
 
         config = self._link.config(name)
         if status := self._link.set(config["id"], find_area(config, area), parse_value(config, value)):
-            raise CanvhalError(f"{config['name']}: {status_code_name(status)}")
+            raise CanvhalError(f"{config['name']}: {describe_refusal(status)}")
 
     def watch(self, *names: str, rate: float | None = None, duration: float | None = None) -> Iterator[Value]:
         """The current values of these properties, or of all, and then what follows. One at a time."""

@@ -124,6 +124,7 @@ class Decoder:
         self.native.inputs = self._array("cv_input", len(inputs))
         # C wants each message's inputs side by side, and is quickest if those of one page are too.
         by_message = sorted(enumerate(inputs), key=lambda item: (item[1]["message"], item[1]["condition"]))
+        self._positions = {index: position for position, (index, _) in enumerate(by_message)}
         for position, (index, spec) in enumerate(by_message):
             message, target = self.native.messages[spec["message"]], self.native.inputs[position]
             if message.input_count == 0:
@@ -176,6 +177,10 @@ class Decoder:
     def next_expiry_ns(self) -> int:
         """No input falls silent before this."""
         return int(self.native.next_expiry_ns)
+
+    def heard_ns(self, index: int) -> int:
+        """When an input last came in a good frame."""
+        return int(self.native.inputs[self._positions[index]].seen_ns)
 
     def next_frame_ns(self, ring: Ring) -> int | None:
         due: int = lib.cv_decoder_next_frame_ns(self.native, ring.pointer)

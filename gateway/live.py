@@ -11,7 +11,7 @@ from gateway.pipeline import Pipeline
 from gateway.plan import Plan, transmittable
 from gateway.recording import Recorder
 from gateway.sources.buses import Sink, open_bus
-from gateway.sources.ring import EXTENDED, FD, Frame, Ring
+from gateway.sources.ring import Ring
 
 # A second and a half of two saturated 1 Mbit/s buses.
 RING_FRAMES = 1 << 16
@@ -19,6 +19,7 @@ _MAINTAIN_NS = 250_000_000
 # Changes that only continuous values depend on wait this long for the next sample, or for company.
 _LINGER_NS = 10_000_000
 _RATE_WINDOW = 8
+_WHOLE_ID = 0x1FFFFFFF
 
 
 class LiveFeed:
@@ -36,16 +37,14 @@ class LiveFeed:
         self._shutdown_after_ns = round((plan["sections"].get("power", {}).get("shutdown_after") or 0) * 1e9)
         # A recording wants every frame, and so does telling whether the car is awake.
         wants_all = recorder is not None or self._shutdown_after_ns or (may_send and "obd" in plan["sections"])
-        self.buses = [
-            open_bus(
-                number,
-                bus,
-                sink,
-                None if wants_all else [each for each in plan["messages"] if each["bus"] == number],
-                any(each["bus"] == number for each in listed),
-            )
-            for number, bus in enumerate(plan["buses"])
-        ]
+        self.buses = []
+        for number, bus in enumerate(plan["buses"]):
+            wanted = [
+                (each["id"], each["mask"], each["extended"]) for each in plan["messages"] if each["bus"] == number
+            ]
+            # Their echoes must pass the filter too.
+            own = [(each["id"], _WHOLE_ID, each["extended"]) for each in listed if each["bus"] == number]
+            self.buses.append(open_bus(number, bus, sink, None if wants_all else wanted + own, bool(own)))
         self._maintain_ns = 0
         self._heard_ns = time.monotonic_ns()
         # The time, and each bus's count of frames then.
@@ -56,9 +55,6 @@ class LiveFeed:
             bus.close()
         os.close(self._wake)
         os.close(self._wake_far)
-
-    def send(self, bus: int, frame_id: int, data: bytes, is_extended: bool, is_fd: bool) -> bool:
-        return self.buses[bus].send(Frame(0, bus, frame_id, data, EXTENDED * is_extended | FD * is_fd))
 
     @property
     def due_ns(self) -> int:
@@ -72,11 +68,12 @@ class LiveFeed:
         return [descriptor for at, descriptor in enumerate(reading) if ready >> at & 1] if ready else []
 
     def advance(self, now_ns: int) -> None:
+        is_maintenance_due = now_ns >= self._maintain_ns
+        for bus in self.buses if is_maintenance_due else ():
+            bus.maintain()
         self.pipeline.advance(now_ns)
-        if now_ns >= self._maintain_ns:
+        if is_maintenance_due:
             self._maintain_ns = now_ns + _MAINTAIN_NS
-            for bus in self.buses:
-                bus.maintain()
             self._watch_traffic(now_ns)
 
     def _frame_counts(self) -> list[int]:

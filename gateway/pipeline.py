@@ -41,11 +41,15 @@ class Pipeline:
         for changes in self.decoder.drain(self.ring, until_ns):
             self.engine.apply(changes)
 
-    def advance(self, now_ns: int) -> None:
-        """Brings everything up to now: frames first, so that a late caller sees no false silence."""
+    def take_in(self, now_ns: int) -> None:
+        """Brings the values up to now: frames first, so that a late caller sees no false silence."""
         self.drain(now_ns)
         self.engine.apply(self.decoder.advance(now_ns))
         self.engine.advance(now_ns)
+
+    def advance(self, now_ns: int) -> None:
+        """As `take_in`, and the senders act. They take in again, so the values may then be of a later time."""
+        self.take_in(now_ns)
         for sender in self.senders:
             if sender.due_ns <= now_ns:
                 sender.turn(now_ns)

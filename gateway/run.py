@@ -84,15 +84,18 @@ def run(options: Options) -> int:
             stack.callback(recorder.close)
         feed = stack.enter_context(closing(LiveFeed(plan, options.allow_transmit, recorder)))
         _keep_settings(plan, feed.pipeline.engine, (options.state_dir or state_folder()) / "settings.json")
-        gate = None
+        transmitter = None
         if options.allow_transmit:
-            from gateway.transmit import allow_transmit
+            from gateway.transmit.switch import on_live_buses
 
-            gate = allow_transmit(feed.pipeline, feed.send)
-            log.warning("may send: %s", ", ".join(gate.statistics()) or "nothing, as the profile lists no [transmit]")
+            transmitter = on_live_buses(feed.pipeline, feed.buses)
+            stack.callback(transmitter.gate.close)
+            listed = ", ".join(transmitter.gate.statistics())
+            log.warning("may send: %s", listed or "nothing, as the profile lists no [transmit]")
         service, systemd = Service(feed, endpoints), Systemd()
-        if gate:
-            service.more_statistics["transmit"] = gate.statistics
+        if transmitter:
+            service.more_statistics["transmit"] = transmitter.gate.statistics
+            service.hub.on_hello = transmitter.client_connected
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: service.stop())
         log.info("serving %s on %s", plan["name"], ", ".join(options.serve))

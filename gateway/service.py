@@ -9,7 +9,8 @@ from gateway.link.hub import Clock, Hub, documents_of
 from gateway.link.server import Server
 from gateway.pipeline import Pipeline
 
-_LONGEST_WAIT_NS = 200_000_000
+# Short, since a set counts as having waited from the last turn but one.
+_LONGEST_WAIT_NS = 100_000_000
 
 
 class Feed(Protocol):
@@ -43,14 +44,21 @@ class Service:
         self.more_statistics: dict[str, Callable[[], Any]] = {}
         self.hub = Hub(feed.pipeline.plan["name"], documents_of(feed.pipeline.plan), feed.pipeline.engine, feed.clock)
         self.hub.statistics = self._statistics
+        self.hub.catch_up = lambda _: self._catch_up()
         self.hub.start(feed.clock.engine_time(self._started_ns))
-        self._server = Server(self.hub, endpoints)
+        self._server = Server(self.hub, endpoints, self._started_ns)
 
     def _statistics(self) -> dict[str, Any]:
         absent = {endpoint.text: cause for endpoint, cause in self._server.absent.items()}
         uptime = (time.monotonic_ns() - self._started_ns) / 1e9
         more = {key: part() for key, part in self.more_statistics.items()}
         return {"uptime": round(uptime, 3), "absent_ports": absent, **self._feed.statistics(), **more}
+
+    def _catch_up(self) -> int:
+        now_ns = time.monotonic_ns()
+        self._feed.advance(now_ns)
+        pipeline = self._feed.pipeline
+        return max(now_ns, pipeline.decoder.now_ns) if pipeline.senders else now_ns
 
     def stop(self) -> None:
         """Safe from a signal handler or another thread."""
@@ -62,8 +70,7 @@ class Service:
             while not (self._is_stopping or feed.is_finished):
                 wait_ns = min(min(feed.due_ns, server.due_ns) - time.monotonic_ns(), _LONGEST_WAIT_NS)
                 readable = feed.wait(*server.descriptors(), max(0, wait_ns))
-                now_ns = time.monotonic_ns()
-                feed.advance(now_ns)
+                now_ns = self._catch_up()
                 server.serve(readable, now_ns)
                 each_turn(now_ns)
         finally:

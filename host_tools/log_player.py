@@ -8,7 +8,7 @@ from gateway.decoder import BETWEEN_LOGS_NS
 from gateway.replay import LONGEST_PAUSE_NS, Window
 from gateway.sources.logs import frames_of, open_log
 from gateway.sources.ring import Frame
-from host_tools.bus_out import BusOut, open_for_sending
+from gateway.transmit.player import Player
 from host_tools.console import say
 
 
@@ -34,10 +34,9 @@ def play(paths: list[str], targets: list[str], allow_transmit: bool, speed: floa
     with ExitStack() as stack:
         pairs = [target.rpartition("=") for target in targets]
         buses = {
-            name: stack.enter_context(closing(open_for_sending(name, allow_transmit)))
-            for name in {each[2] for each in pairs}
+            name: stack.enter_context(closing(Player(name, allow_transmit))) for name in {each[2] for each in pairs}
         }
-        routes: dict[str, BusOut | None] = {channel: buses[name] for channel, _, name in pairs if channel}
+        routes: dict[str, Player | None] = {channel: buses[name] for channel, _, name in pairs if channel}
         spare = [buses[name] for channel, _, name in pairs if not channel]
         while True:
             due, previous_ns, sent_before = time.monotonic(), None, sent

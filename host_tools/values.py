@@ -14,6 +14,17 @@ from gateway.vhal.labels import value_names
 
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True, "false": False, "off": False, "no": False, "0": False}
 
+_REFUSALS = {
+    "ACCESS_DENIED": "it is read-only. A write needs `write` in the profile and a gateway run with --allow-transmit.",
+    "INVALID_ARG": "the value is outside its limits, steps or choices.",
+    "NOT_AVAILABLE": "the bus does not take the frame, or a value that the frame needs is not known now.",
+    "NOT_AVAILABLE_DISABLED": "what it depends on is switched off.",
+    "NOT_AVAILABLE_SAFETY": "the message's `only_if` does not hold, or one of its inputs is unknown.",
+    "TRY_AGAIN": "it came too late or too often, or the gateway had missed frames. Nothing was done.",
+    "INTERNAL_ERROR": "it may or may not have happened. The answer was lost, the frame is unconfirmed, "
+    "or a setting could not be stored.",
+}
+
 
 def status_code_name(status: int) -> str:
     return catalogue.names_by_value("StatusCode").get(status, str(status))
@@ -73,3 +84,9 @@ def parse_value(config: Config, given: Any) -> Any:
     except (KeyError, TypeError, ValueError, OverflowError):
         kind = catalogue.value_type_of(config["id"])
         raise CanvhalError(f"{given!r} is no value of {config['name']}, whose type is {kind}") from None
+
+
+def describe_refusal(status: int) -> str:
+    """The name of a set's status, and what it means."""
+    name = status_code_name(status)
+    return f"{name}: {_REFUSALS.get(name, 'the gateway refused.')}"

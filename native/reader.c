@@ -20,7 +20,7 @@
 
 #include "clock_inline.h"
 
-enum { BATCH = 64 };
+enum { BATCH = 64, MOST_BATCHES_TO_CATCH_UP = 64 };
 
 /* On a busy bus, waking for each frame would cost more than all the rest. This bounds the delay that saves it. */
 #define GATHER_NS 600000
@@ -34,11 +34,12 @@ struct cv_reader {
     const uint8_t *urgent_ids;
     int has_urgent_frame;
     pthread_t thread;
+    pthread_mutex_t reading; /* held from a read until its frames are in the ring */
 
     uint32_t drops_seen;
     int64_t emptied_ns; /* every frame still to be read came after this */
 
-    _Atomic uint64_t kernel_lost, error_frames;
+    _Atomic uint64_t kernel_lost, error_frames, restarts, echoes;
     _Atomic int32_t failure;
     _Atomic uint8_t is_bus_off, is_error_passive, is_stopping;
 
@@ -61,6 +62,7 @@ static void take_error(cv_reader *reader, const struct canfd_frame *error, int64
         report_bus_down(reader, time_ns);
     } else if (error->can_id & CAN_ERR_RESTARTED) {
         reader->is_bus_off = reader->is_error_passive = 0;
+        reader->restarts++;
     } else if (error->can_id & CAN_ERR_CRTL && error->data[1] & ~(CAN_ERR_CRTL_RX_OVERFLOW | CAN_ERR_CRTL_TX_OVERFLOW)) {
         reader->is_error_passive = (error->data[1] & (CAN_ERR_CRTL_RX_PASSIVE | CAN_ERR_CRTL_TX_PASSIVE)) != 0;
     }
@@ -97,6 +99,10 @@ static void take_frame(cv_reader *reader, int index, int64_t now_ns, int64_t wal
     memcpy(frame.data, source->data, source->len);
     read_controls(reader, &reader->headers[index].msg_hdr, now_ns, wall_ns, &frame);
 
+    if (reader->headers[index].msg_hdr.msg_flags & MSG_CONFIRM) {
+        reader->echoes++;
+        return;
+    }
     if (source->can_id & CAN_ERR_FLAG) {
         frame.flags |= CV_FRAME_ERROR;
         if (source->can_id & CAN_ERR_CRTL && source->data[1] & CAN_ERR_CRTL_RX_OVERFLOW)
@@ -117,13 +123,17 @@ static void take_frame(cv_reader *reader, int index, int64_t now_ns, int64_t wal
         cv_ring_push(reader->copy, &frame);
 }
 
-/* Returns the number of frames, or -1 with errno set. */
+/* Returns the number of frames, or -1 if the socket has failed. */
 static int read_batch(cv_reader *reader)
 {
     const int64_t before_ns = cv_clock_ns(CLOCK_MONOTONIC);
     int count = recvmmsg(reader->socket_fd, reader->headers, BATCH, MSG_DONTWAIT, NULL);
-    if (count < 0 && errno != EAGAIN && errno != EINTR)
+    if (count < 0 && errno != EAGAIN && errno != EINTR) {
+        const int failure = errno;
+        report_bus_down(reader, before_ns);
+        reader->failure = failure;
         return -1;
+    }
     if (count > 0) {
         const int64_t wall_ns = cv_clock_ns(CLOCK_REALTIME), now_ns = cv_clock_ns(CLOCK_MONOTONIC);
         for (int index = 0; index < count; index++) {
@@ -150,26 +160,26 @@ static void *run(void *argument)
     int64_t previous_ns = 0, woken_ns = 0;
     int untold = 0;
     while (!reader->is_stopping) {
-        int count = read_batch(reader);
-        if (count < 0) {
-            const int failure = errno;
-            report_bus_down(reader, cv_clock_ns(CLOCK_MONOTONIC));
-            reader->failure = failure;
+        pthread_mutex_lock(&reader->reading);
+        const int count = read_batch(reader), is_urgent = reader->has_urgent_frame;
+        const int64_t emptied_ns = reader->emptied_ns;
+        reader->has_urgent_frame = 0;
+        pthread_mutex_unlock(&reader->reading);
+        if (reader->failure) {
             wake(reader);
             break;
         }
         untold += count;
-        if (reader->has_urgent_frame || untold > 4 * BATCH ||
-            (untold && reader->emptied_ns - woken_ns >= PATIENCE_MS * 1000000)) {
+        if (is_urgent || untold > 4 * BATCH || (untold && emptied_ns - woken_ns >= PATIENCE_MS * 1000000)) {
             wake(reader);
-            reader->has_urgent_frame = untold = 0;
-            woken_ns = reader->emptied_ns;
+            untold = 0;
+            woken_ns = emptied_ns;
         }
         if (count == BATCH)
             continue;
-        const int is_busy = count > 0 && reader->emptied_ns - previous_ns < 2 * GATHER_NS;
+        const int is_busy = count > 0 && emptied_ns - previous_ns < 2 * GATHER_NS;
         if (count > 0)
-            previous_ns = reader->emptied_ns;
+            previous_ns = emptied_ns;
         if (is_busy)
             nanosleep(&(struct timespec){.tv_nsec = GATHER_NS}, NULL);
         else /* the timeout keeps emptied_ns recent, and so the harm of a clock step small */
@@ -187,6 +197,7 @@ cv_reader *cv_reader_start(int socket_fd, uint8_t channel, cv_ring *ring, cv_rin
     reader->socket_fd = socket_fd, reader->wake_fd = wake_fd, reader->channel = channel;
     reader->ring = ring, reader->copy = copy, reader->urgent_ids = urgent_ids;
     reader->emptied_ns = cv_clock_ns(CLOCK_MONOTONIC);
+    reader->reading = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     for (int index = 0; index < BATCH; index++) {
         reader->vectors[index] = (struct iovec){&reader->frames[index], sizeof reader->frames[index]};
         reader->headers[index].msg_hdr = (struct msghdr){
@@ -217,10 +228,21 @@ cv_reader *cv_reader_start(int socket_fd, uint8_t channel, cv_ring *ring, cv_rin
     return NULL;
 }
 
+int cv_reader_catch_up(cv_reader *reader)
+{
+    int count = BATCH;
+    pthread_mutex_lock(&reader->reading);
+    /* A socket reports a failure once, ahead of the frames that it still holds. */
+    for (int left = MOST_BATCHES_TO_CATCH_UP; left && count; left--)
+        count = read_batch(reader);
+    pthread_mutex_unlock(&reader->reading);
+    return count == 0;
+}
+
 cv_reader_status cv_reader_status_of(cv_reader *reader)
 {
-    return (cv_reader_status){reader->kernel_lost, reader->error_frames, reader->failure, reader->is_bus_off,
-                              reader->is_error_passive};
+    return (cv_reader_status){reader->kernel_lost, reader->error_frames, reader->restarts, reader->echoes,
+                              reader->failure, reader->is_bus_off, reader->is_error_passive};
 }
 
 void cv_reader_stop(cv_reader *reader)
@@ -240,6 +262,12 @@ cv_reader *cv_reader_start(int socket_fd, uint8_t channel, cv_ring *ring, cv_rin
     (void)socket_fd, (void)channel, (void)ring, (void)copy, (void)wake_fd, (void)urgent_ids;
     errno = ENOSYS;
     return NULL;
+}
+
+int cv_reader_catch_up(cv_reader *reader)
+{
+    (void)reader;
+    return 0;
 }
 
 cv_reader_status cv_reader_status_of(cv_reader *reader)

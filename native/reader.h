@@ -7,7 +7,8 @@
 typedef struct cv_reader cv_reader;
 
 typedef struct {
-    uint64_t kernel_lost, error_frames;
+    uint64_t kernel_lost, error_frames, restarts;
+    uint64_t echoes; /* of frames that were sent through this socket. They go into no ring */
     int32_t failure; /* the errno that ended the thread, or 0 while it runs */
     uint8_t is_bus_off, is_error_passive;
 } cv_reader_status;
@@ -20,6 +21,9 @@ enum { CV_OTHER_IDS = 2048 };
  * The socket stays the caller's. Returns NULL and sets errno on failure. */
 cv_reader *cv_reader_start(int socket_fd, uint8_t channel, cv_ring *ring, cv_ring *copy, int wake_fd,
                            const uint8_t *urgent_ids);
+
+/* Moves what the socket holds into the rings, on the caller's thread. Returns 0 if it could not keep up. */
+int cv_reader_catch_up(cv_reader *reader);
 
 cv_reader_status cv_reader_status_of(cv_reader *reader);
 

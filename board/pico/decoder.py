@@ -48,6 +48,9 @@ class Decoder:
     def now_ns(self) -> int:
         return self.now_s * 1_000_000_000 + self.now_us * 1000
 
+    def heard_ns(self, index: int) -> int:
+        return self._seen_s[index] * 1_000_000_000 + self._seen_us[index] * 1000
+
     def _since_us(self, then_s: int, then_us: int) -> int:
         return min(self.now_s - then_s, _LONGEST_GAP_S) * 1_000_000 + self.now_us - then_us
 

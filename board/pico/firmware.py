@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 _SETTINGS = "canvhal/settings.json"
 _MAINTAIN_NS = 250_000_000
-_WITHDRAW_NS = 25_000_000
 # The links get their turn after this long, however many frames wait.
 _DRAIN_US = 5000
+_MOST_DRAINS = 10
 # The sizes of the ring and of the link's queues. A saturated 500 kbit/s bus brings four frames a millisecond.
 _TIGHT, _AMPLE = (32, 12), (256, 32)
 _AMPLE_HEAP, _WORKING_ROOM = 45_000, 16_000
@@ -52,6 +52,8 @@ class _Link:
     def __init__(self, port: "Any", hub: Hub) -> None:
         self.port, self.session, self.unsent = port, Session(hub), b""
         self.has_output = False
+        # Whatever is still to be read came after this.
+        self.emptied_ns = 0
 
 
 class Firmware:
@@ -64,9 +66,9 @@ class Firmware:
             _keep_settings(self.engine)
         self._gate = None
         if self._settings["may_transmit"]:
-            from gateway.engine.writes import open_gate
+            from board.pico.sending import open_board_gate
 
-            self._gate = open_gate(stored.for_gate(), self.engine, self._send)
+            self._gate = open_board_gate(stored.for_gate(), self)
         stored.release()
         gc.collect()
         heap: Any = gc
@@ -75,6 +77,7 @@ class Firmware:
         self.hub = Hub(self._settings["profile"], stored.document, self.engine)
         self.hub.queue_limit = queue_limit
         self.hub.statistics = self._statistics
+        self.hub.catch_up = self._time_of_a_set
         self.hub.start(0)
         self._links = [_Link(port, self.hub) for port in ports]
         self._due_s = self._due_us = self._maintain_ns = self._frames_before = self._frames_per_second = 0
@@ -82,9 +85,6 @@ class Firmware:
         self._ticks = ticks_us()
         self._longest_turn_us = 0
         reserve.clear()
-
-    def _send(self, bus: int, frame_id: int, data: bytes, is_extended: bool, is_fd: bool) -> bool:
-        return self.chip.send(frame_id, data, is_extended, self.decoder.now_ns())
 
     def _statistics(self) -> "dict[str, Any]":
         bus = dict(self.chip.health(), name=self._settings["bus"], interface="mcp2515")
@@ -133,6 +133,21 @@ class Firmware:
             receiver.tail = (receiver.tail + 1) % len(receiver.slots)
             self._apply()
 
+    def real_ns(self) -> int:
+        """Ahead of the decoder's clock while frames wait."""
+        ahead_us: int = ticks_diff(ticks_us(), self._ticks)
+        return self.decoder.now_ns() + 1000 * ahead_us
+
+    def catch_up(self) -> bool:
+        """As `drain`, but it tries for longer, and wakes the timers."""
+        is_current = any(self.drain() for _ in range(_MOST_DRAINS))
+        self.engine.advance(self.decoder.now_ns())
+        return is_current
+
+    def _time_of_a_set(self, earlier_ns: int) -> int:
+        self.catch_up()
+        return self.decoder.now_ns()
+
     def turn(self) -> bool:
         """False if there was nothing to do. Until something changes or is due, it allocates nothing."""
         started, decoder = ticks_us(), self.decoder
@@ -161,14 +176,17 @@ class Firmware:
         if now_ns >= self._maintain_ns:
             self._maintain(now_ns)
         due_ns = self._maintain_ns
-        if self._gate:
-            self.chip.withdraw_unsent(now_ns)
-            if self._gate.due_ns <= now_ns:
-                self._gate.turn(now_ns)
-            due_ns = min(due_ns, self._gate.due_ns, now_ns + _WITHDRAW_NS)
+        if self._gate and self._gate.due_ns <= now_ns:
+            self._gate.turn(now_ns)
+            now_ns = self.decoder.now_ns()
         for link in self._links:
+            looked_ns = now_ns
             if link.port.has_input():
-                link.session.receive(link.port.read(), now_ns)
+                now_ns = link.session.receive(link.port.read(), now_ns, link.emptied_ns)
+            if not link.port.has_input():
+                link.emptied_ns = looked_ns
+        if self._gate:
+            due_ns = min(due_ns, self._gate.due_ns)
         for link in self._links:
             port, session = link.port, link.session
             if not link.unsent and session.due_ns <= now_ns and port.is_free():

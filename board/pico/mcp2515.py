@@ -1,4 +1,4 @@
-"""Sets the MCP2515 up, watches its health, and sends. Register facts are from Microchip's data sheet."""
+"""Sets the MCP2515 up and watches its health. Register facts are from Microchip's data sheet."""
 
 from time import sleep_ms  # type: ignore[attr-defined]
 
@@ -13,9 +13,7 @@ if TYPE_CHECKING:
 _CANSTAT, _CANCTRL, _TEC, _CNF3, _CANINTE, _EFLG, _RXB0CTRL, _RXB1CTRL = 0x0E, 0x0F, 0x1C, 0x28, 0x2B, 0x2D, 0x60, 0x70
 _MODE_BITS, _NORMAL, _LISTEN_ONLY, _CONFIGURING = 0xE0, 0x00, 0x60, 0x80
 _BUS_OFF, _ERROR_PASSIVE, _ERROR_WARNING = 0x20, 0x18, 0x01
-_BOTH_BUFFERS, _ROLL_OVER, _SEND_REQUESTED = 0x03, 0x04, 0x08
-# A frame that nobody takes must not go out long after its interlock was checked.
-_SEND_WITHIN_NS = 50_000_000
+_BOTH_BUFFERS, _ROLL_OVER = 0x03, 0x04
 
 
 class Mcp2515:
@@ -29,9 +27,8 @@ class Mcp2515:
         self.receiver = Receiver(self._spi, self._select, self._interrupt, ring_size)
         self.state = "missing"
         self.bus_offs = self.restarts = 0
-        self._queued_ns = [0, 0, 0]
 
-    def _command(self, command: bytes) -> bytearray:
+    def command(self, command: bytes) -> bytearray:
         answer = bytearray(len(command))
         # The receiver shares the wires.
         enabled = machine.disable_irq()
@@ -42,14 +39,17 @@ class Mcp2515:
         return answer
 
     def _read(self, address: int, count: int = 1) -> bytearray:
-        return self._command(bytes([3, address]) + bytes(count))[2:]
+        return self.command(bytes([3, address]) + bytes(count))[2:]
+
+    def register(self, address: int) -> int:
+        return self._read(address)[0]
 
     def _write(self, address: int, data: bytes) -> None:
-        self._command(bytes([2, address]) + data)
+        self.command(bytes([2, address]) + data)
 
     def _start(self) -> bool:
         self._interrupt.irq(None)
-        self._command(b"\xc0")
+        self.command(b"\xc0")
         sleep_ms(5)
         status, control = self._read(_CANSTAT, 2)
         if status & _MODE_BITS != _CONFIGURING or control & 0x17 != 0x07:
@@ -87,28 +87,6 @@ class Mcp2515:
             self.bus_offs += bool(errors & _BUS_OFF)
         self.state = "up" if self._start() else "missing"
         return was_up
-
-    def send(self, frame_id: int, data: bytes, is_extended: bool, now_ns: int) -> bool:
-        if self._mode != _NORMAL or self.state == "missing":
-            return False
-        if is_extended:
-            head = [frame_id >> 21, frame_id >> 13 & 0xE0 | 8 | frame_id >> 16 & 3, frame_id >> 8 & 255, frame_id & 255]
-        else:
-            head = [frame_id >> 3, frame_id << 5 & 0xE0, 0, 0]
-        # The chip sends its highest buffer first.
-        for buffer in (2, 1, 0):
-            if not self._read(0x30 + 16 * buffer)[0] & _SEND_REQUESTED:
-                self._command(bytes([0x40 + 2 * buffer] + head + [len(data)]) + data)
-                self._command(bytes([0x80 | 1 << buffer]))
-                self._queued_ns[buffer] = now_ns
-                return True
-        return False
-
-    def withdraw_unsent(self, now_ns: int) -> None:
-        for buffer, queued_ns in enumerate(self._queued_ns):
-            if queued_ns and now_ns - queued_ns >= _SEND_WITHIN_NS:
-                self._command(bytes([5, 0x30 + 16 * buffer, _SEND_REQUESTED, 0]))
-                self._queued_ns[buffer] = 0
 
     def health(self) -> "dict[str, Any]":
         transmit_errors, receive_errors = self._read(_TEC, 2)

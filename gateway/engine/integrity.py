@@ -141,10 +141,10 @@ class Integrity:
             return faults.FROZEN_COUNTER
         return faults.FRESH
 
-    def follow(self, data: "bytes | bytearray") -> None:
-        """Makes the next sealed frame carry on from this one's count."""
+    def follow(self, data: "bytes | None") -> None:
+        """Makes the next sealed frame carry on from this one's count, or be the first."""
         if self._counter:
-            self._count = _read_number(self._counter["parts"], data)
+            self._count = -1 if data is None else _read_number(self._counter["parts"], data)
 
     def seal(self, frame_id: int, data: "bytes | bytearray", count: "int | None" = None) -> bytes:
         """The payload with the next count, or the one given, and the checksum that goes with it."""

@@ -105,7 +105,10 @@ class Client:
         return self._call(lambda done, now_ns: self.session.get(property_id, area, done, now_ns))
 
     def set(self, property_id: int, area: int, value: Any) -> int:
-        """A StatusCode. TRY_AGAIN may also mean that the answer was lost."""
+        """A StatusCode.
+
+        After INTERNAL_ERROR the set may have happened, or may yet. After any other failure it never does.
+        """
         kind = KIND_OF_TYPE.get(property_id & codes.TYPE_MASK, wire.NONE)
         try:
             return self._call(lambda done, now_ns: self.session.set(property_id, area, kind, value, done, now_ns))[0]

@@ -35,6 +35,10 @@ class _Request:
     deadline_ns: int
     retry_ns: int = 0
 
+    def give_up(self) -> None:
+        """TRY_AGAIN would say that a set did not happen, which nobody here can know."""
+        self.done(codes.INTERNAL_ERROR if self.kind == wire.SET else codes.TRY_AGAIN, None)
+
 
 class ClientSession:
     def __init__(self, deliver: Callable[[Event], None]) -> None:
@@ -70,13 +74,15 @@ class ClientSession:
         self._begin()
         self.mirror.withdraw_all(f"link down: {problem}", now_ns)
         for request in requests.values():
-            request.done(codes.TRY_AGAIN, None)
+            request.give_up()
 
     def get(self, property_id: int, area: int, done: Done, now_ns: int) -> None:
         self._ask(wire.GET, {"property": property_id, "area": area}, done, now_ns)
 
     def set(self, property_id: int, area: int, kind: int, data: Any, done: Done, now_ns: int) -> None:
         body = {"property": property_id, "area": area, "value": {"kind": kind, "data": data}}
+        if self._is_welcome:  # from this, the gateway tells how long the set was on its way
+            self._send(wire.PING, {"client_ns": now_ns})
         self._ask(wire.SET, body, done, now_ns)
 
     def subscribe(self, rates: dict[int, float], now_ns: int) -> None:
@@ -157,7 +163,7 @@ class ClientSession:
         for number, request in list(self._requests.items()):
             if now_ns >= request.deadline_ns and number in self._requests:
                 del self._requests[number]
-                request.done(codes.TRY_AGAIN, None)
+                request.give_up()
             elif now_ns >= request.retry_ns and number in self._requests:
                 request.retry_ns = now_ns + _REQUEST_RETRY_NS
                 self._send(request.kind, request.body)

@@ -46,6 +46,10 @@ class Deframer:
         self.bad_frames = 0
         self._unfinished = b""
 
+    @property
+    def is_within_frame(self) -> bool:
+        return bool(self._unfinished)
+
     def feed(self, data: bytes) -> list[bytes]:
         """The whole, undamaged messages that this data completes."""
         pieces = (self._unfinished + data).split(b"\0")

@@ -58,9 +58,13 @@ class Hub:
         self.outboxes: list[Outbox] = []
         # When each cell last changed, on the link's clock.
         self.stamps = [0] * len(engine.cells)
-        self.counters = {"bad_frames": 0, "lost_frames": 0, "refused": 0, "resyncs": 0, "expired_events": 0}
+        names = "bad_frames", "lost_frames", "refused", "resyncs", "expired_events", "late_sets"
+        self.counters = dict.fromkeys(names, 0)
         # The owner's part of the statistics: buses, frame counts and the like.
         self.statistics: Callable[[], dict[str, Any]] = dict
+        # Brings the engine from the time given up to the real one, and gives that. A set may take a while.
+        self.catch_up: Callable[[int], int] = lambda now_ns: now_ns
+        self.on_hello: Callable[[], None] = lambda: None
         engine.listener = self._changed
 
     def start(self, engine_ns: int) -> None:

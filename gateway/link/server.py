@@ -25,6 +25,8 @@ _HELLO_TIMEOUT_NS = 10_000_000_000
 _LINE_BACKLOG_NS = 2_000_000
 _BITS_PER_BYTE = 10
 _MAX_WRITES_PER_TURN = 16
+# A read that gives less than this has left nothing behind.
+_SHORT_READ = 1024
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +38,19 @@ class _Connection:
         self.endpoint = endpoint
         self.unsent = b""
         self.active_ns = now_ns
+        # Whatever is still to be read came after this.
+        self.emptied_ns = now_ns
         self._line_free_ns = 0
 
     @property
     def due_ns(self) -> int:
         return NEVER if self.unsent else max(self.session.due_ns, self._line_free_ns - _LINE_BACKLOG_NS)
+
+    def receive(self, now_ns: int) -> int:
+        data, since_ns = self.stream.read(), self.emptied_ns
+        if len(data) < _SHORT_READ:
+            self.emptied_ns = now_ns
+        return self.session.receive(data, now_ns, since_ns)
 
     def send(self, now_ns: int) -> None:
         for _ in range(_MAX_WRITES_PER_TURN):
@@ -77,8 +87,10 @@ def _listen_unix(path: str) -> socket.socket:
 
 
 class Server:
-    def __init__(self, hub: Hub, endpoints: Iterable[Endpoint]) -> None:
+    def __init__(self, hub: Hub, endpoints: Iterable[Endpoint], now_ns: int) -> None:
         self._hub = hub
+        # The time of the previous turn, and a time at which nobody was waiting to be accepted.
+        self._previous_ns = self._all_accepted_ns = now_ns
         self._listeners: dict[socket.socket, Endpoint] = {}
         self._connections: list[_Connection] = []
         # Serial devices that are absent, and why.
@@ -102,7 +114,7 @@ class Server:
                 raise OSError("not a serial device. For a pseudo-terminal or a socket, write pty:PATH or unix:PATH")
             self.absent[endpoint] = ""
         elif endpoint.kind == "pty":
-            self._add(streams.open_pty(endpoint), endpoint, 0)
+            self._add(streams.open_pty(endpoint), endpoint, self._previous_ns)
         else:
             if endpoint.kind == "unix":
                 listener = _listen_unix(endpoint.path)
@@ -141,10 +153,14 @@ class Server:
 
     def serve(self, readable: Container[int], now_ns: int) -> None:
         """Call with the engine brought up to now, so that no answer is stale."""
+        # `readable` was found at some time between the two turns.
+        looked_ns, self._previous_ns = self._previous_ns, now_ns
         for connection in self._connections[:]:
             try:
                 if connection.stream.descriptor in readable:
-                    connection.session.receive(connection.stream.read(), now_ns)
+                    now_ns = connection.receive(now_ns)
+                else:
+                    connection.emptied_ns = looked_ns
                 connection.send(now_ns)
                 if connection.session.is_open and not connection.unsent:
                     connection.active_ns = now_ns
@@ -152,9 +168,11 @@ class Server:
                     raise TimeoutError("the client fell silent")
             except OSError as error:
                 self._drop(connection, cause_of(error), now_ns)
-        for listener, endpoint in self._listeners.items():
-            if listener.fileno() in readable:
-                self._accept(listener, endpoint, now_ns)
+        knocked = [listener for listener in self._listeners if listener.fileno() in readable]
+        for listener in knocked:
+            self._accept(listener, self._listeners[listener], now_ns)
+        if not knocked:
+            self._all_accepted_ns = looked_ns
         if self.absent and now_ns >= self._reopen_ns:
             self._reopen(now_ns)
 
@@ -191,6 +209,7 @@ class Server:
                 # TCP has no authentication, so only this machine may act on the vehicle through it.
                 is_local = endpoint.kind == "unix" or address[0].startswith("127.") or address[0] == "::1"
                 self._add(stream, endpoint, now_ns, may_write=is_local)
+                self._connections[-1].emptied_ns = self._all_accepted_ns
                 return
             self._hub.counters["refused"] += 1
             try:

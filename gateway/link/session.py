@@ -8,6 +8,7 @@ from gateway.engine.values import CONVERTERS
 from gateway.link import codec, framing, wire
 from gateway.link.hub import Hub, state_of
 from gateway.link.outbox import Outbox
+from gateway.link.transit import Transit
 
 MAX_QUEUED_REPLIES = 64
 _CHUNK_SIZE = 400
@@ -41,6 +42,10 @@ class Session:
         self._resyncing = False
         self._document = (-1, b"")
         self._budget_spent_until_ns = 0
+        self._transit = Transit()
+        # What is being read, and the frame that is not yet whole, came no earlier than these.
+        self._since_ns = self._unfinished_since_ns = 0
+        self._pings_left = 0
 
     @property
     def is_open(self) -> bool:
@@ -62,10 +67,16 @@ class Session:
         self._replies = []
         self._document = (-1, b"")
 
-    def receive(self, data: bytes, now_ns: int) -> None:
-        counters = self._hub.counters
-        for message in self._deframer.feed(data):
+    def receive(self, data: bytes, now_ns: int, since_ns: "int | None" = None) -> int:
+        """The data has come since `since_ns`, by default just now. Gives the time, which a set moves on."""
+        counters, since_ns = self._hub.counters, now_ns if since_ns is None else since_ns
+        self._since_ns = self._unfinished_since_ns if self._deframer.is_within_frame else since_ns
+        self._unfinished_since_ns = since_ns if b"\0" in data else self._since_ns
+        messages = self._deframer.feed(data)
+        self._pings_left = sum(message[1] == wire.PING for message in messages)
+        for message in messages:
             version, kind, session_id, sequence = struct.unpack_from(framing.HEADER, message)
+            self._pings_left -= kind == wire.PING
             if kind & wire.FROM_GATEWAY:  # our own, echoed by a terminal that is not yet raw
                 continue
             if version != wire.VERSION:
@@ -80,12 +91,17 @@ class Session:
             counters["lost_frames"] += (sequence - self._expected_sequence) & 0xFFFF
             self._expected_sequence = sequence + 1
             self._heard_ns = now_ns
+            if kind == wire.SET:
+                now_ns = self._hub.catch_up(now_ns)
             try:
                 self._handle(self._outbox, kind, codec.Reader(message, framing.HEADER_SIZE), now_ns)
             except ValueError:
                 counters["bad_frames"] += 1
+            if kind == wire.SET:
+                now_ns = self._hub.catch_up(now_ns)
         counters["bad_frames"] += self._deframer.bad_frames
         self._deframer.bad_frames = 0
+        return now_ns
 
     def output(self, now_ns: int) -> bytes:
         """Call when the line is free, and again while `due_ns` has passed."""
@@ -119,6 +135,8 @@ class Session:
         self._resync_token = -1
         self._resyncing = False
         self._heartbeat_ns = now_ns
+        self._transit = Transit()
+        self._hub.on_hello()
 
     def _frame(self, kind: int, body: bytes | bytearray) -> bytes:
         header = struct.pack(framing.HEADER, wire.VERSION, kind, self._id, self._sequence)
@@ -140,7 +158,9 @@ class Session:
     def _handle(self, outbox: Outbox, kind: int, reader: codec.Reader, now_ns: int) -> None:
         hub = self._hub
         if kind in (wire.HELLO, wire.PING):
-            body = bytearray(struct.pack("<qq", reader.fixed("<q")[0], now_ns))
+            (client_ns,) = reader.fixed("<q")
+            self._transit.note(client_ns, now_ns)
+            body = bytearray(struct.pack("<qq", client_ns, now_ns))
             if kind == wire.HELLO:
                 body += struct.pack("<II", hub.configs_size, hub.configs_crc)
                 codec.put_string(body, hub.name[:100])
@@ -192,6 +212,9 @@ class Session:
         if kind == wire.SET:
             if not self._may_write:
                 return codes.ACCESS_DENIED
+            if now_ns - self._since_ns > wire.OLDEST_SET_NS or self._transit.is_late(now_ns, self._pings_left > 0):
+                hub.counters["late_sets"] += 1
+                return codes.TRY_AGAIN
             value = CONVERTERS[cell.type](reader.value(codec.KIND_OF_TYPE[cell.type]))
             return hub.engine.write(cell, value, hub.clock.engine_time(now_ns))
         # An input event is gone once delivered: a get must not play it again.

@@ -52,5 +52,7 @@ IDLE_HEARTBEAT_NS = 50_000_000
 BUSY_HEARTBEAT_NS = 250_000_000
 RETRY_NS = 50_000_000
 EVENT_LIFETIME_NS = 500_000_000
+# With the time that sending may take, this stays below the 700 ms of silence after which clients give up.
+OLDEST_SET_NS = 400_000_000
 SESSION_TIMEOUT_NS = 3_000_000_000
 MAX_REQUESTS_PER_SECOND = 500

@@ -105,7 +105,7 @@ class Builder:
         return self.reading(translator, term, timing)
 
     def payload(self, owner: MessageRef, timing: Timing) -> dict[str, Any]:
-        """The reading of a message's bytes, for gateway.engine.gate.payload_of.
+        """The reading of a message's bytes, in words of 16 bits.
 
         It has no value after a frame that is longer than the DBC says: a copy of that would be cut.
         """

@@ -113,5 +113,6 @@ def compile_profile(path: Path) -> Builder:
     if not builder.plan["configs"] and not document.problems:
         document.report((), "the profile maps nothing. Add a table such as [property.PERF_VEHICLE_SPEED].")
     document.raise_problems()
+    builder.tables.shorten_timeouts()
     builder.add_absence_rules()
     return builder

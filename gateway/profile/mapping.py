@@ -72,6 +72,8 @@ class AreaRule:
     possible: set[Any] | None = None
     # Of a MIXED value: the lengths that Android wants in a vendor property's config.
     shape: list[int] = field(default_factory=list)
+    # The expression in Android's unit, or as the map's key, and its `valid` conditions.
+    terms: list[Term] = field(default_factory=list)
 
 
 class AreaMapper:
@@ -80,9 +82,9 @@ class AreaMapper:
     ) -> None:
         """`paths` says where each key was written: in the area's table or in the property's."""
         self._builder = builder
-        self._definition = definition
-        self._members = members
-        self._keys = keys
+        self.definition = definition
+        self.members = members
+        self.keys = keys
         self._paths = paths
         self._type = definition.value_type
         self._shape: list[int] = []
@@ -90,7 +92,7 @@ class AreaMapper:
 
     def compile(self, conditions: dict[str, KeyPath]) -> AreaRule:
         """`conditions` are the `valid` expressions that apply, each with its place."""
-        builder, document, keys, name = self._builder, self._builder.document, self._keys, self._definition.name
+        builder, document, keys, name = self._builder, self._builder.document, self.keys, self.definition.name
         problems_before = len(document.problems)
         term, valid, table = None, {}, None
         with document.entry(self._paths["value"]):
@@ -126,16 +128,16 @@ class AreaMapper:
             return AreaRule("threshold", {"reading": reading, **self._thresholds()})
         if keys.hold:
             raise Mistake("`hold` goes with `on_below` or `on_above`", self._paths["hold"])
-        rule = self._mapped_rule(term, reading, table)
+        rule = replace(self._mapped_rule(term, reading, table), terms=[term, *valid.values()])
         return replace(rule, kind="speed") if is_directed and rule.kind == "mapped" else rule
 
     @property
     def _is_threshold(self) -> bool:
-        keys = self._keys
+        keys = self.keys
         return (keys.on_below, keys.off_above, keys.on_above, keys.off_below) != (None,) * 4
 
     def _thresholds(self) -> dict[str, Any]:
-        keys = self._keys
+        keys = self.keys
         falling = keys.on_above is None and keys.off_below is None
         on, off = (keys.on_below, keys.off_above) if falling else (keys.on_above, keys.off_below)
         if self._type != "BOOLEAN" or keys.map is not None:
@@ -148,10 +150,10 @@ class AreaMapper:
         return {"sign": sign, "on": on, "off": off, "hold_ns": round(keys.hold * 1e9)}
 
     def _value(self) -> Term:
-        value, is_list = self._keys.value, self._type.endswith("_VEC") or self._type == "BYTES"
+        value, is_list = self.keys.value, self._type.endswith("_VEC") or self._type == "BYTES"
         if value is None:
             raise Mistake("the key 'value' is missing")
-        if self._keys.map is not None or self._is_threshold:
+        if self.keys.map is not None or self._is_threshold:
             if isinstance(value, list | MixedValue):
                 raise Mistake("with a `map` or thresholds, `value` must be one number")
             term = self.translator.translate(value)
@@ -171,7 +173,7 @@ class AreaMapper:
 
     def _number(self, source: Scalar) -> Term:
         term = self.translator.translate(source, "flag" if self._type == "BOOLEAN" else "number")
-        if term.kind == "text" and self._members and term.constants:
+        if term.kind == "text" and self.members and term.constants:
             self._member(str(min(term.constants)))
         return term
 
@@ -209,7 +211,7 @@ class AreaMapper:
         return combine(f"({', '.join(part.code for part in parts)})", "list", parts)
 
     def _in_android_unit(self, term: Term) -> Term:
-        declared, target = self._keys.unit, self._definition.unit
+        declared, target = self.keys.unit, self.definition.unit
         if target is None and declared is not None and not self._is_threshold:
             raise Mistake("Android gives this property no unit, so there is nothing to convert to. Remove `unit`.")
         # A vendor property may keep a unit that is unknown here, and a year is just a number.
@@ -218,19 +220,19 @@ class AreaMapper:
         return convert(term, declared, target)
 
     def _member(self, name: str) -> int:
-        if name not in self._members:
-            choices = f" Its values are {', '.join(self._members)}." if 0 < len(self._members) <= 16 else ""
-            raise Mistake(f"'{name}' is not a value of this property.{did_you_mean(name, self._members) or choices}")
-        return self._members[name]
+        if name not in self.members:
+            choices = f" Its values are {', '.join(self.members)}." if 0 < len(self.members) <= 16 else ""
+            raise Mistake(f"'{name}' is not a value of this property.{did_you_mean(name, self.members) or choices}")
+        return self.members[name]
 
     def _map_result(self, result: Scalar | list[Scalar]) -> Any:
         if isinstance(result, list):
             return [self._map_result(item) for item in result]
         if isinstance(result, str) and self._type != "STRING":
             return sum({self._member(name.strip()) for name in result.split("|")})
-        if self._keys.unit is not None and not isinstance(result, str):
+        if self.keys.unit is not None and not isinstance(result, str):
             self._in_android_unit(constant(result))
-            source, target = units.find(self._keys.unit), units.find(self._definition.unit or "")
+            source, target = units.find(self.keys.unit), units.find(self.definition.unit or "")
             return units.conversion(source, target).apply(result) if source and target else result
         return result
 
@@ -248,16 +250,16 @@ class AreaMapper:
         return rows
 
     def _mapped_rule(self, term: Term, reading: dict[str, Any], table: list[list[Any]] | None) -> AreaRule:
-        definition, keys = self._definition, self._keys
+        definition, keys = self.definition, self.keys
         spec: dict[str, Any] = {"reading": reading}
         if table is not None:
             spec["map"] = table
         if keys.min is not None and keys.max is not None and definition.name not in _LIMITS_ARE_ADVICE:
             spec["limits"] = [keys.min, keys.max]
         if "data_enum_bit_flags" in definition.flags:
-            spec["flag_mask"] = sum({bit for bit in self._members.values() if bit > 0 and bit.bit_count() == 1})
-        elif self._members:
-            spec["members"] = sorted(set(self._members.values()))
+            spec["flag_mask"] = sum({bit for bit in self.members.values() if bit > 0 and bit.bit_count() == 1})
+        elif self.members:
+            spec["members"] = sorted(set(self.members.values()))
         if definition.change_mode == "STATIC":
             spec["latched"] = True
 
@@ -302,7 +304,7 @@ class AreaMapper:
             if not low <= value <= high:
                 raise Mistake(f"{value} is outside the property's limits", path)
             if value not in spec.get("members", [value]):
-                raise Mistake(f"{value} is not a value of this property: {', '.join(self._members)}", path)
+                raise Mistake(f"{value} is not a value of this property: {', '.join(self.members)}", path)
 
 
 def as_map_key(translator: Translator, term: Term, rows: list[list[Any]]) -> Term:

@@ -61,6 +61,8 @@ class Timing:
     unknown_cycle_timeout: float = UNKNOWN_CYCLE_TIMEOUT_S
     # For these signals, a frame that changes nothing is reported too if it follows such a gap.
     repeat_after: dict[SignalRef, float] = field(default_factory=dict)
+    # For what is sent: of all the timeouts that apply to a signal, the shortest holds.
+    takes_shortest: bool = False
 
 
 def _ranges(multiplexer: Signal, selectors: Iterable[int]) -> list[list[int]]:
@@ -106,6 +108,9 @@ class Tables:
         self.message_refs: list[MessageRef] = []
         self.input_refs: list[SignalRef] = []
         self._input_indexes: dict[object, int] = {}
+        # The inputs that take the shortest timeout, and each signal's shortest among the other rules.
+        self._takes_shortest: list[int] = []
+        self._shortest_ns: dict[SignalRef, int] = {}
 
     def match_by_pgn(self, bus: Iterable[MessageRef]) -> None:
         """As J1939 does. Where several messages share a PGN, the addresses in which they differ count too."""
@@ -181,12 +186,20 @@ class Tables:
     def _timeout(self, ref: SignalRef, chain: Chain, timing: Timing) -> float:
         owner = ref.owner
         own = [each for each in (self.signal_options[ref].timeout, self.options[owner].timeout) if each]
+        if timing.takes_shortest and timing.timeout:
+            own.append(timing.timeout)
         if chosen := min(own, default=timing.timeout):
             return chosen
         if (cycle_ms := owner.message.cycle_time or 0) > 0:
             turn = cycle_ms / 1000 * _page_count(owner.message, chain)
             return max(_SHORTEST_DEFAULT_S, _MISSED_CYCLES * turn)
         return timing.unknown_cycle_timeout
+
+    def shorten_timeouts(self) -> None:
+        """Call when all inputs are known."""
+        for index in self._takes_shortest:
+            spec = self.inputs[index]
+            spec["timeout_ns"] = min(spec["timeout_ns"], self._shortest_ns.get(self.input_refs[index], NEVER_NS))
 
     def absence_wait_ns(self, index: int) -> int:
         """How long a signal may take to come for the first time: a cycle and a half, where that is known."""
@@ -207,10 +220,14 @@ class Tables:
         timeout_ns = round(self._timeout(ref, chain, timing) * 1e9)
         repeat_after = timing.repeat_after.get(ref)
         repeat_after_ns = NEVER_NS if repeat_after is None else round(repeat_after * 1e9)
-        key = (ref, condition, timeout_ns, repeat_after_ns)
+        key = (ref, condition, timeout_ns, repeat_after_ns, timing.takes_shortest)
+        if not timing.takes_shortest:
+            stated_ns = round(timing.timeout * 1e9) if timing.timeout else NEVER_NS
+            self._shortest_ns[ref] = min(timeout_ns, stated_ns, self._shortest_ns.get(ref, NEVER_NS))
         if key not in self._input_indexes:
             if len(self.inputs) == MAX_INPUTS:
                 raise Mistake(f"a profile can read at most {MAX_INPUTS} signals")
+            self._takes_shortest += [len(self.inputs)] * timing.takes_shortest
             self._input_indexes[key] = len(self.inputs)
             self.input_refs.append(ref)
             self.inputs.append(

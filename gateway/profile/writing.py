@@ -7,19 +7,26 @@ from cantools.database.can import Signal
 
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
-from gateway.profile.mapping import AreaKeys, AreaRule
-from gateway.profile.problems import Mistake
+from gateway.profile.error_codes import code_names, holds
+from gateway.profile.inverse import Inverse, NotDerivable, invert, signals_of
+from gateway.profile.mapping import AreaKeys, AreaMapper, AreaRule
+from gateway.profile.problems import KeyPath, Mistake
 from gateway.profile.readings import named_value
 from gateway.profile.signals import SignalRef, field_of
 from gateway.profile.tables import check_mappable
 from gateway.vhal import units
-from gateway.vhal.catalogue import Property
 
 SINGLE_NUMBERS = ("BOOLEAN", "INT32", "INT64", "FLOAT")
+_AS_IT_IS = units.Conversion(0, 1, 1, 0)
+# Names of 0 and 1 that leave no doubt which of them is true.
+_NO_AND_YES = [
+    {0: no, 1: yes}
+    for no, yes in map(str.split, ("off on", "false true", "no yes", "inactive active", "disabled enabled"))
+]
 
 
 def write_target(signal: Signal) -> dict[str, Any]:
-    """For gateway.engine.gate.raw_of. The raw range is what both the bits and the DBC's limits allow."""
+    """For gateway.transmit.listed.raw_of. The raw range is what both the bits and the DBC's limits allow."""
     if signal.is_float or signal.multiplexer_ids is not None:
         raise Mistake(f"{signal.name} is a float or is multiplexed, and such signals cannot be written")
     lowest = -(1 << signal.length - 1) if signal.is_signed else 0
@@ -47,31 +54,66 @@ def _own_map(keys: AreaKeys, members: dict[str, int], ref: SignalRef) -> list[li
     return rows
 
 
-def _inverse_map(keys: AreaKeys, rule: AreaRule, ref: SignalRef) -> list[list[Any]]:
-    """Safe only where the signal written is the one read, and each value has one code."""
-    rows = rule.spec["map"]
-    is_plain = all(low == high for low, high, _ in rows) and len({row[2] for row in rows}) == len(rows)
-    if not is_plain or str(keys.value) not in (ref.signal.name, ref.name, ref.full_name):
-        raise Mistake("`map` does not tell what to send for each value. Give `write_map`.")
-    return [[result, low] for low, _, result in rows]
+def _into_unit(android_unit: str, spelling: str) -> units.Conversion | None:
+    source, target = units.find(android_unit), units.find(spelling)
+    if spelling == android_unit:
+        return _AS_IT_IS
+    return units.conversion(source, target) if source and target and source.dimension == target.dimension else None
 
 
-def _conversion(definition: Property, keys: AreaKeys, ref: SignalRef) -> units.Conversion:
+def _meanings(builder: Builder, ref: SignalRef) -> dict[int, str]:
+    errors = builder.tables.error_codes(ref)
+    return {code: name.casefold() for code, name in code_names(ref.signal).items() if not holds(errors, code)}
+
+
+def _by_analogy(builder: Builder, mapper: AreaMapper, rule: AreaRule, ref: SignalRef) -> Inverse:
+    """For a request that is another signal than the state: only where the database shows the two to be alike."""
+    keys, definition = mapper.keys, mapper.definition
+    sources = signals_of(rule.terms[0], mapper.translator) if rule.terms else []
+    read = sources[0] if len(sources) == 1 else None
+    if read is None or keys.map or str(keys.value).strip() not in (read.signal.name, read.name, read.full_name):
+        raise NotDerivable(f"{ref.name} is not the signal that is read, and the reading is more than one plain signal")
+    if mapper.members:
+        raise NotDerivable(f"nothing tells which code of {ref.name} asks for which value")
+    read_names, names = _meanings(builder, read), _meanings(builder, ref)
+    if definition.value_type == "BOOLEAN":
+        is_alike = names in ({}, read_names) and ref.signal.length in (1, read.signal.length)
+        if not (is_alike or (names in _NO_AND_YES and read_names in ({}, *_NO_AND_YES))):
+            raise NotDerivable(f"nothing tells which codes of {ref.name} ask for true and false")
+        return Inverse(rows=[[False, 0], [True, 1]])
+    spelling, read_spelling = ref.signal.unit or "", read.signal.unit or ""
     if definition.unit is None:
-        return units.Conversion(0, 1, 1, 0)
-    spelling = keys.write_unit or ref.signal.unit or ""
-    source, target = units.find(definition.unit), units.find(spelling)
-    if spelling == definition.unit:
-        return units.Conversion(0, 1, 1, 0)
-    if not source or not target or source.dimension != target.dimension:
-        raise Mistake(f"'{spelling}' is no unit that {ref.name} could have here. Give `write_unit`.")
-    return units.conversion(source, target)
+        if names not in ({}, read_names) or units.symbol(spelling) not in ("", units.symbol(read_spelling)):
+            raise NotDerivable(f"{ref.name} has other names or another unit than {read.name}")
+        return Inverse(conversion=_AS_IT_IS)
+    if keys.unit and units.find(read_spelling) and units.symbol(keys.unit) != units.symbol(read_spelling):
+        raise NotDerivable(f"`unit` overrules the unit of {read.name}, so that of {ref.name} is in doubt")
+    if conversion := _into_unit(definition.unit, spelling):
+        return Inverse(conversion=conversion)
+    raise NotDerivable(f"'{spelling}' is no unit that {ref.name} could have here")
 
 
-def compile_write(
-    builder: Builder, definition: Property, members: dict[str, int], keys: AreaKeys, rule: AreaRule
-) -> dict[str, Any]:
-    """An entry for gateway.engine.writes, but for its cell."""
+def _derived(builder: Builder, mapper: AreaMapper, rule: AreaRule, ref: SignalRef) -> Inverse:
+    keys, unit = mapper.keys, mapper.definition.unit
+    if keys.write_map:
+        return Inverse(rows=_own_map(keys, mapper.members, ref))
+    stated = _into_unit(unit, keys.write_unit) if unit and keys.write_unit else None
+    if unit and keys.write_unit and not stated:
+        raise Mistake(f"'{keys.write_unit}' is no unit that {ref.name} could have here")
+    is_own = bool(rule.terms) and signals_of(rule.terms[0], mapper.translator) == [ref]
+    try:
+        if is_own:
+            return invert(mapper, rule, ref, write_target(ref.signal), builder.tables.error_codes(ref))
+        return Inverse(conversion=stated) if stated else _by_analogy(builder, mapper, rule, ref)
+    except NotDerivable:
+        if stated:
+            return Inverse(conversion=stated)
+        raise
+
+
+def compile_write(builder: Builder, mapper: AreaMapper, rule: AreaRule, path: KeyPath) -> dict[str, Any] | None:
+    """An entry for gateway.transmit.writes, but for its cell. None if the property must stay read-only."""
+    keys, definition = mapper.keys, mapper.definition
     if definition.value_type not in SINGLE_NUMBERS or definition.change_mode == "STATIC":
         raise Mistake("only a single number or flag that can change can be written")
     if definition.android and "READ_WRITE" not in definition.access:
@@ -81,19 +123,22 @@ def compile_write(
     listed = builder.transmit_index(ref.owner)
     if builder.plan["sections"]["transmit"]["messages"][listed]["every_ns"]:
         raise Mistake(f"{ref.owner.message.name} is periodic, and its next frame would undo the write")
-    table = None
-    if keys.write_map:
-        table = _own_map(keys, members, ref)
-    elif keys.map is not None:
-        table = _inverse_map(keys, rule, ref)
-    elif members:
-        raise Mistake("a property with named values needs `write_map`")
-    elif definition.value_type != "BOOLEAN" and (keys.min is None or keys.max is None):
+    is_number = not (keys.write_map or keys.map or mapper.members or definition.value_type == "BOOLEAN")
+    if is_number and (keys.min is None or keys.max is None):
         raise Mistake("a number that can be written needs `min` and `max`")
+    target = write_target(ref.signal)
+    try:
+        inverse = _derived(builder, mapper, rule, ref)
+    except NotDerivable as cause:
+        reason = f"it is read-only, as {cause}. Give `write_map`{' or `write_unit`' * bool(definition.unit)}."
+        builder.remark(path, reason, is_failure=True)
+        builder.describe(definition.name, reason)
+        return None
     return {
         "message": listed,
-        "target": write_target(ref.signal),
-        "map": table,
-        "conversion": None if table else _conversion(definition, keys, ref),
+        "target": target,
+        "map": inverse.rows,
+        "conversion": inverse.conversion,
+        "no_values": [list(each) for each in (*builder.tables.error_codes(ref), *inverse.invalid)],
         "has_error_states": "ErrorState" in definition.enums,
     }

@@ -7,14 +7,17 @@ import struct
 import threading
 import time
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gateway._native import ffi, lib
 from gateway.errors import CanvhalError, did_you_mean
-from gateway.plan import Bus, Message
+from gateway.plan import Bus
 from gateway.sources import netlink
-from gateway.sources.python_can import frame_of, message_of
-from gateway.sources.ring import BITRATE_SWITCH, BUS_DOWN, EXTENDED, FD, Frame, Ring
+from gateway.sources.python_can import frame_of
+from gateway.sources.ring import BUS_DOWN, Frame, Ring
+
+if TYPE_CHECKING:
+    import can
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +25,18 @@ _EXTENDED_ID, _REMOTE_ID = 0x80000000, 0x40000000
 _MAX_FILTERS = 512
 _RECEIVE_BUFFER = 8 << 20
 _SO_RCVBUFFORCE = 33
-_RAW_FILTER, _RAW_ERROR_FILTER, _RAW_FD_FRAMES = 1, 2, 5
+_RAW_FILTER, _RAW_ERROR_FILTER, _RAW_OWN_FRAMES, _RAW_FD_FRAMES = 1, 2, 4, 5
 # Controller trouble, bus-off and restart. Single bus errors are left out: a wrong bitrate makes thousands a second.
 _ERROR_CLASSES = 0x004 | 0x040 | 0x100
 _REOPEN_S = 0.25
+# The drivers of python-can that hand a frame back once it has been on the bus.
+ECHOING_DRIVERS = ("kvaser", "pcan", "vector")
+# An adapter that has not been found empty for this long may hold frames that are as old.
+_BACKLOG_NS = 250_000_000
+_CATCH_UP_S = 0.05
+
+# An id, the bits of it that count, and whether it has 29.
+Wanted = tuple[int, int, bool]
 
 
 class Sink(NamedTuple):
@@ -37,13 +48,8 @@ class Sink(NamedTuple):
     copy: Ring | None = None
     # The ids that wake at once: see native/reader.h.
     urgent_ids: Any = ffi.new("uint8_t[]", lib.CV_OTHER_IDS + 1)
-
-
-def kernel_frame(frame: Frame) -> bytes:
-    """Linux's struct can_frame, or canfd_frame."""
-    identifier = frame.id | _EXTENDED_ID * bool(frame.flags & EXTENDED)
-    layout = "=IBB2x64s" if frame.flags & FD or len(frame.data) > 8 else "=IBB2x8s"
-    return struct.pack(layout, identifier, len(frame.data), bool(frame.flags & BITRATE_SWITCH), frame.data)
+    # Nothing is logged: the owner reports `problem` itself.
+    is_quiet: bool = False
 
 
 class LiveBus:
@@ -51,10 +57,14 @@ class LiveBus:
         self.number, self.bus, self._sink = number, bus, sink
         # Why it is not open. Empty while it is.
         self.problem = "not opened yet"
+        self._is_tried = threading.Event()
 
     def _note(self, problem: str) -> None:
         if problem != self.problem:
             self.problem = problem
+            self._is_tried.set()
+            if self._sink.is_quiet:
+                return
             if problem:
                 log.warning("%s: %s; waiting for it", self.bus["interface"], problem)
             else:
@@ -63,9 +73,19 @@ class LiveBus:
     def maintain(self) -> None:
         """Call a few times a second."""
 
-    def send(self, frame: Frame) -> bool:
-        """Only gateway.engine.gate may cause a call. False if the bus did not take the frame."""
+    def wait_until_tried(self, timeout_s: float) -> str:
+        """Gives `problem`."""
+        self.maintain()
+        self._is_tried.wait(timeout_s)
+        return self.problem
+
+    def catch_up(self) -> bool:
+        """Puts every frame that has been received so far into the ring. False if that failed."""
         raise NotImplementedError
+
+    @property
+    def lost(self) -> int:
+        return 0
 
     def health(self) -> dict[str, Any]:
         return {"state": "down" if self.problem else "up", "problem": self.problem, "lost": 0, "error_frames": 0}
@@ -77,11 +97,11 @@ class LiveBus:
 class SocketCanBus(LiveBus):
     """The interface "fd:N" is an inherited datagram socket that carries kernel frames, for tests and benchmarks."""
 
-    def __init__(self, number: int, bus: Bus, sink: Sink, wanted: list[Message] | None) -> None:
+    def __init__(self, number: int, bus: Bus, sink: Sink, wanted: list[Wanted] | None) -> None:
         """With `wanted`, the kernel lets no other frames through."""
         super().__init__(number, bus, sink)
         self._wanted = wanted
-        self._socket: socket.socket | None = None
+        self.socket: socket.socket | None = None
         self._reader: Any = None
         self._earlier = {"lost": 0, "error_frames": 0}
 
@@ -101,10 +121,8 @@ class SocketCanBus(LiveBus):
             raw.setsockopt(socket.SOL_CAN_RAW, _RAW_ERROR_FILTER, _ERROR_CLASSES)
             if self._wanted is not None and len(self._wanted) <= _MAX_FILTERS:
                 filters = {
-                    struct.pack(
-                        "=II", each["id"] | _EXTENDED_ID * each["extended"], each["mask"] | _EXTENDED_ID | _REMOTE_ID
-                    )
-                    for each in self._wanted
+                    struct.pack("=II", frame_id | _EXTENDED_ID * is_extended, mask | _EXTENDED_ID | _REMOTE_ID)
+                    for frame_id, mask, is_extended in self._wanted
                 }
                 raw.setsockopt(socket.SOL_CAN_RAW, _RAW_FILTER, b"".join(filters))
             try:
@@ -130,19 +148,28 @@ class SocketCanBus(LiveBus):
                 self._note("")
 
     def _start(self, opened: socket.socket) -> None:
-        ring, wake_descriptor, copy, urgent = self._sink
+        if opened.family != socket.AF_UNIX:
+            opened.setsockopt(socket.SOL_CAN_RAW, _RAW_OWN_FRAMES, 1)
+        ring, wake_descriptor, copy, urgent, _ = self._sink
         copy_pointer = copy.pointer if copy else ffi.NULL
         reader = lib.cv_reader_start(opened.fileno(), self.number, ring.pointer, copy_pointer, wake_descriptor, urgent)
         if not reader:
             number = ffi.errno
             opened.close()
             raise OSError(number, os.strerror(number))
-        self._socket, self._reader = opened, reader
+        self.socket, self._reader = opened, reader
 
-    def send(self, frame: Frame) -> bool:
-        with suppress(OSError):
-            return self._socket is not None and self._socket.send(kernel_frame(frame), socket.MSG_DONTWAIT) > 0
-        return False
+    def catch_up(self) -> bool:
+        return not self._reader or bool(lib.cv_reader_catch_up(self._reader))
+
+    @property
+    def status(self) -> Any:
+        """Of the open socket: see native/reader.h."""
+        return lib.cv_reader_status_of(self._reader)
+
+    @property
+    def lost(self) -> int:
+        return self._totals()["lost"]
 
     def _totals(self) -> dict[str, int]:
         if not self._reader:
@@ -160,17 +187,18 @@ class SocketCanBus(LiveBus):
             health["state"] = "bus-off" if status.is_bus_off else "error-passive" if status.is_error_passive else "up"
         with suppress(OSError):
             if (found := netlink.interface(self.bus["interface"])).kind == "can":
-                health |= {key: value for key, value in found._asdict().items() if key not in ("is_can", "kind")}
+                hidden = ("is_can", "kind", "echoes")
+                health |= {key: value for key, value in found._asdict().items() if key not in hidden}
                 if found.state == "bus-off" and not found.restart_ms:
                     health["problem"] = "it stays off, as the interface was brought up without restart-ms"
         return health
 
     def close(self) -> None:
-        if self._socket:
+        if self.socket:
             self._earlier = self._totals()
             lib.cv_reader_stop(self._reader)
-            self._socket.close()
-        self._socket = self._reader = None
+            self.socket.close()
+        self.socket = self._reader = None
 
 
 class PythonCanBus(LiveBus):
@@ -195,14 +223,23 @@ class PythonCanBus(LiveBus):
         settings = {"bitrate": bus["bitrate"], "data_bitrate": bus["data_bitrate"], "fd": bus["fd"]}
         self._options: dict[str, Any] = {key: value for key, value in settings.items() if value}
         self._options |= ({} if may_send else silent.get(bus["driver"], {})) | bus["options"]
-        self._device: can.BusABC | None = None
+        if may_send and bus["driver"] in ECHOING_DRIVERS:
+            self._options["receive_own_messages"] = True
+        self.device: can.BusABC | None = None
+        # How many of its own frames the adapter has handed back, and the earliest time of the last from another node.
+        self.echoes = self.heard_ns = 0
+        # Every frame that is still to be read came after this.
+        self._emptied_ns = 0
+        self._emptied = threading.Condition()
+        # Short where someone may be waiting to catch up.
+        self._wait_s = 0.005 if may_send else 0.1
         self._is_closed = threading.Event()
         # Opening may take seconds, so that is on the thread too.
         self._thread = threading.Thread(target=self._run, name=f"canvhal-{bus['name']}", daemon=True)
         self._thread.start()
 
     def _deliver(self, frame: Frame) -> None:
-        ring, wake_descriptor, copy, _ = self._sink
+        ring, wake_descriptor, copy, *_ = self._sink
         ring.push(frame)
         if copy and not frame.flags & BUS_DOWN:
             copy.push(frame)
@@ -215,30 +252,44 @@ class PythonCanBus(LiveBus):
         while not self._is_closed.is_set():
             try:
                 with can.Bus(self.bus["interface"], self.bus["driver"], ignore_config=True, **self._options) as device:
-                    self._device = device
+                    self._emptied_ns, self.device = time.monotonic_ns(), device
                     self._note("")
-                    while not self._is_closed.is_set():
-                        if (message := device.recv(0.1)) and message.is_rx:
-                            self._deliver(frame_of(message, time.monotonic_ns(), self.number))
+                    self._receive(device)
             except Exception as error:  # drivers raise all kinds
                 self._note(str(error) or type(error).__name__)
                 self._deliver(Frame(time.monotonic_ns(), self.number, 0, b"", BUS_DOWN))
-            self._device = None
+            self.device = None
             self._is_closed.wait(_REOPEN_S)
 
-    def send(self, frame: Frame) -> bool:
-        with suppress(Exception):
-            if device := self._device:
-                device.send(message_of(frame), timeout=0.01)
-                return True
-        return False
+    def _receive(self, device: "can.BusABC") -> None:
+        message = None
+        while not self._is_closed.is_set():
+            before_ns = time.monotonic_ns()
+            message = device.recv(self._wait_s if message is None else 0)
+            if message is None:
+                with self._emptied:
+                    self._emptied_ns = before_ns
+                    self._emptied.notify_all()
+            elif not message.is_rx:
+                self.echoes += 1
+            else:
+                now_ns = time.monotonic_ns()
+                time_ns = now_ns if now_ns - self._emptied_ns < _BACKLOG_NS else self._emptied_ns
+                self._deliver(frame_of(message, time_ns, self.number))
+                if not message.is_error_frame:
+                    self.heard_ns = self._emptied_ns
+
+    def catch_up(self) -> bool:
+        asked_ns = time.monotonic_ns()
+        with self._emptied:
+            return self._emptied.wait_for(lambda: self.device is None or self._emptied_ns >= asked_ns, _CATCH_UP_S)
 
     def close(self) -> None:
         self._is_closed.set()
         self._thread.join(5)
 
 
-def open_bus(number: int, bus: Bus, sink: Sink, wanted: list[Message] | None, may_send: bool = False) -> LiveBus:
+def open_bus(number: int, bus: Bus, sink: Sink, wanted: list[Wanted] | None, may_send: bool = False) -> LiveBus:
     if bus["driver"] == "socketcan":
         return SocketCanBus(number, bus, sink, wanted)
     return PythonCanBus(number, bus, sink, may_send)

@@ -6,10 +6,10 @@ import socket
 import struct
 from typing import NamedTuple
 
-_GET_LINK, _ERROR, _REQUEST = 18, 2, 1
+_NEW_LINK, _GET_LINK, _ERROR, _REQUEST, _ACKNOWLEDGE = 16, 18, 2, 1, 4
 _NAME, _LINK_INFO, _KIND, _DATA = 3, 18, 1, 2
 _BIT_TIMING, _STATE, _MODE, _RESTART_MS, _ERROR_COUNTERS = 1, 4, 5, 6, 8
-_UP, _LISTEN_ONLY, _HARDWARE_CAN = 1, 2, 280
+_UP, _ECHO, _LISTEN_ONLY, _HARDWARE_CAN = 1, 1 << 18, 2, 280
 _MAX_NAME = 15
 STATES = ("up", "error-warning", "error-passive", "bus-off", "down", "sleeping")
 
@@ -25,6 +25,8 @@ class Interface(NamedTuple):
     restart_ms: int | None = None
     receive_errors: int | None = None
     transmit_errors: int | None = None
+    # Whether its driver hands a frame back once that has been on the bus. If not, Linux does so at once.
+    echoes: bool = False
 
 
 def _attributes(data: bytes) -> dict[int, bytes]:
@@ -55,20 +57,29 @@ def parse_link(message: bytes) -> Interface:
         number(_RESTART_MS),
         number(_ERROR_COUNTERS, "=2xH"),
         number(_ERROR_COUNTERS, "=H"),
+        bool(flags & _ECHO),
     )
+
+
+def _ask(name: str, kind: int, flags: int, link: bytes) -> bytes:
+    encoded = os.fsencode(name) + b"\0"
+    if not hasattr(socket, "AF_NETLINK") or len(encoded) > _MAX_NAME + 1:
+        raise OSError(errno.ENODEV, "no such interface")
+    body = link + struct.pack("=HH", 4 + len(encoded), _NAME) + encoded.ljust(len(encoded) + 3 & ~3, b"\0")
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as kernel:
+        kernel.settimeout(1)
+        kernel.send(struct.pack("=IHHII", 16 + len(body), kind, flags, 1, 0) + body)
+        answer = kernel.recv(32768)
+    if struct.unpack_from("=4xH", answer)[0] == _ERROR and (number := -struct.unpack_from("=i", answer, 16)[0]):
+        raise OSError(number, "no such interface" if number == errno.ENODEV else os.strerror(number))
+    return answer
 
 
 def interface(name: str) -> Interface:
     """Raises OSError if there is none of that name."""
-    encoded = os.fsencode(name) + b"\0"
-    if not hasattr(socket, "AF_NETLINK") or len(encoded) > _MAX_NAME + 1:
-        raise OSError(errno.ENODEV, "no such interface")
-    body = bytes(16) + struct.pack("=HH", 4 + len(encoded), _NAME) + encoded.ljust(len(encoded) + 3 & ~3, b"\0")
-    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as kernel:
-        kernel.settimeout(1)
-        kernel.send(struct.pack("=IHHII", 16 + len(body), _GET_LINK, _REQUEST, 1, 0) + body)
-        answer = kernel.recv(32768)
-    if struct.unpack_from("=4xH", answer)[0] == _ERROR:
-        number = -struct.unpack_from("=i", answer, 16)[0]
-        raise OSError(number, "no such interface" if number == errno.ENODEV else os.strerror(number))
-    return parse_link(answer)
+    return parse_link(_ask(name, _GET_LINK, _REQUEST, bytes(16)))
+
+
+def switch(name: str, is_up: bool) -> None:
+    """Keeps the interface's settings. Raises PermissionError without CAP_NET_ADMIN."""
+    _ask(name, _NEW_LINK, _REQUEST | _ACKNOWLEDGE, struct.pack("=8xII", _UP * is_up, _UP))

@@ -1,4 +1,4 @@
-"""Between python-can's messages and the ring's frames."""
+"""From python-can's messages to the ring's frames."""
 
 from typing import TYPE_CHECKING
 
@@ -15,16 +15,3 @@ def frame_of(message: "can.Message", time_ns: int, channel: int) -> Frame:
     flags |= FD * message.is_fd | BITRATE_SWITCH * message.bitrate_switch
     time_ns = max(-(2**62), min(time_ns, 2**62))
     return Frame(time_ns, channel, message.arbitration_id & _ID_MASK, bytes(message.data[:MAX_PAYLOAD]), flags)
-
-
-def message_of(frame: Frame) -> "can.Message":
-    import can
-
-    return can.Message(
-        arbitration_id=frame.id,
-        data=frame.data,
-        is_extended_id=bool(frame.flags & EXTENDED),
-        is_remote_frame=bool(frame.flags & REMOTE),
-        is_fd=bool(frame.flags & FD) or len(frame.data) > 8,
-        bitrate_switch=bool(frame.flags & BITRATE_SWITCH),
-    )

@@ -9,12 +9,12 @@ from xml.etree.ElementTree import Element, SubElement
 
 from gateway.engine import codes
 from gateway.engine.core import Engine
-from gateway.engine.writes import open_gate
 from gateway.errors import CanvhalError
 from gateway.link.codec import encode_configs
 from gateway.plan import Config, Plan
 from gateway.profile.sections.head_unit import HeadUnit, Rotary
 from gateway.resources import data_folder
+from gateway.transmit.writes import offer_writes
 from gateway.vhal import catalogue
 from host_tools.android_export import overlay
 from host_tools.bridge import release
@@ -123,7 +123,7 @@ def export_files(plan: Plan, settings: HeadUnit, may_transmit: bool) -> tuple[di
     """The files, and the names of the properties that this release of Android lacks."""
     engine = Engine(plan)
     if may_transmit:
-        open_gate(plan, engine, lambda *_: False)
+        offer_writes(plan, engine)
     engine.start(0)
     configs = release.configs_for(plan["configs"], settings.android)
     if not configs:

@@ -15,9 +15,9 @@ from gateway.link.hub import Hub, documents_of
 from gateway.link.session import Session
 from gateway.pipeline import Pipeline
 from gateway.plan import Bus, Config, Plan
-from gateway.sources.ring import EXTENDED, Frame
-from gateway.transmit import allow_transmit
-from host_tools.bus_out import open_for_sending
+from gateway.sources.ring import Frame
+from gateway.transmit.player import Player
+from gateway.transmit.switch import in_simulation
 
 
 class Rig(Protocol):
@@ -50,17 +50,13 @@ class SimulatedRig:
         self.now_ns = 10**9
         self._pipeline = Pipeline(plan)
         if may_transmit:
-            allow_transmit(self._pipeline, self._hear)
+            in_simulation(self._pipeline, lambda: self.now_ns, lambda frame: self.heard.append(frame))
         hub = Hub(plan["name"], documents_of(plan), self._pipeline.engine)
         hub.start(self.now_ns)
         self._session, self._client = Session(hub), ClientSession(self.events.append)
         while not self._client.is_connected:
             self.step(self.now_ns + wire.RETRY_NS)
         self.configs = self._client.mirror.configs
-
-    def _hear(self, bus: int, frame_id: int, data: bytes, is_extended: bool, is_fd: bool) -> bool:
-        self.heard.append(Frame(self.now_ns, bus, frame_id, data, EXTENDED * is_extended))
-        return True
 
     def _settle(self) -> None:
         now_ns = self.now_ns
@@ -108,7 +104,7 @@ class RealRig:
             for name, _, interface in (each.rpartition("=") for each in interfaces):
                 if (name := name or names[0]) not in names:
                     raise CanvhalError(f"the profile has no bus '{name}', only {', '.join(names)}")
-                opened = open_for_sending(interface, may_transmit, buses[names.index(name)]["bitrate"])
+                opened = Player(interface, may_transmit, buses[names.index(name)]["bitrate"])
                 self._buses[names.index(name)] = stack.enter_context(closing(opened))
             self._client = stack.enter_context(Client(endpoint))
             self.configs = self._client.wait_connected().configs

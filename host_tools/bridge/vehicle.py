@@ -32,6 +32,9 @@ def is_news(event: Event) -> bool:
     return event.value is not None or event.property != release.POWER_HANDSHAKE[0]
 
 
+_UNANSWERED = codes.TRY_AGAIN, codes.INTERNAL_ERROR
+
+
 class Vehicle:
     """Events leave it stamped on `clock`, strictly rising for each property and area."""
 
@@ -127,7 +130,7 @@ class Vehicle:
         report, connection = self._power_report, self._client.session.counters["connections"]
         if report and self._client.session.is_connected and self._reported != (report, connection):
             with self._reporting:
-                if report is self._power_report and self._client.set(*report[0], report[1]) != codes.TRY_AGAIN:
+                if report is self._power_report and self._client.set(*report[0], report[1]) not in _UNANSWERED:
                     self._reported = report, connection
 
     def write(self, key: Key, value: Any) -> int:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from gateway.engine.core import Engine
-from gateway.engine.writes import open_gate
 from gateway.profile.builder import Builder
+from gateway.transmit.writes import offer_writes
 from gateway.vhal.conformance import REQUIREMENTS
 from gateway.vhal.conformance.subject import Sample, Subject
 from host_tools.check import Finding
@@ -17,7 +17,7 @@ def subject_of(builder: Builder, android: int, coverage: Coverage | None = None)
     """As the gateway would offer it with --allow-transmit."""
     plan = builder.plan
     engine = Engine(plan)
-    open_gate(plan, engine, lambda *_: False)
+    offer_writes(plan, engine)
     engine.start(0)
     subject = Subject(android, {config["name"]: config for config in plan["configs"]}, has_log=coverage is not None)
     for cell in engine.cells if coverage is None else ():

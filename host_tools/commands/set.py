@@ -8,16 +8,6 @@ from host_tools.options import AreaOption, EndpointArgument, PropertyArgument, S
 # A negative number is a value, not an option.
 CONTEXT = {"ignore_unknown_options": True}
 
-_CAUSES = {
-    "ACCESS_DENIED": "it is read-only. A write needs `write` in the profile and a gateway run with --allow-transmit.",
-    "INVALID_ARG": "the value is outside its limits, steps or choices.",
-    "NOT_AVAILABLE": "the bus is down, or a value that the frame needs is not known now.",
-    "NOT_AVAILABLE_DISABLED": "what it depends on is switched off.",
-    "NOT_AVAILABLE_SAFETY": "the message's `only_if` does not hold, or its inputs are stale.",
-    "TRY_AGAIN": "the message's rate cap was reached, or the answer was lost.",
-    "INTERNAL_ERROR": "the gateway could not store it.",
-}
-
 
 def command(
     endpoint: EndpointArgument,
@@ -36,7 +26,7 @@ def command(
     import json
 
     from gateway.link.client import Client
-    from host_tools.values import find_area, parse_value, status_code_name
+    from host_tools.values import describe_refusal, find_area, parse_value, status_code_name
 
     with Client(endpoint) as client:
         config = client.wait_connected().config(name)
@@ -48,5 +38,5 @@ def command(
     elif not status:
         print(status_name)
     if status:
-        say(f"{config['name']}: {status_name}: {_CAUSES.get(status_name, 'the gateway refused.')}")
+        say(f"{config['name']}: {describe_refusal(status)}")
         raise typer.Exit(1)

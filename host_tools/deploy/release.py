@@ -128,8 +128,16 @@ def add_agent(folder: Path) -> None:
     shutil.copy(data_folder("board") / "__init__.py", folder / "board")
 
 
+def _allow_taking_back(unit: Path) -> None:
+    """Only a restart of the link empties a controller, and no smaller privilege allows that."""
+    granted = "CapabilityBoundingSet=CAP_NET_ADMIN\nAmbientCapabilities=CAP_NET_ADMIN\n"
+    unit.write_text(unit.read_text().replace("CapabilityBoundingSet=\n", granted))
+
+
 def assemble(folder: Path, plan: Plan, settings: dict[str, Any], facts: dict[str, Any], backend: Path | None) -> None:
     add_agent(folder)
+    if "--allow-transmit" in settings["gateway"]:
+        _allow_taking_back(folder / "board" / "pi" / "units" / "canvhal.service")
     packages = ["gateway", "serial"] + ["isotp"] * ("obd" in plan["sections"])
     for package in packages + ["host_tools", "construct"] * bool(settings["bridge"]):
         found = importlib.util.find_spec(package)

@@ -21,7 +21,8 @@ from host_tools.flash.plan_files import store_plan
 # By the number in sys.implementation._mpy. Only the interrupt handler is compiled to machine code.
 _ARCHITECTURES = {2: "x64", 4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
 # Fitted to the 64-bit interpreter, whose objects are larger than a board's; it includes room to work in.
-_BASE_HEAP, _HEAP_PER_BYTE = 92_000, 3.2
+_BASE_HEAP, _GATE_HEAP = 104_000, 18_000
+_HEAP_PER_PLAN_BYTE, _HEAP_PER_SOURCE_BYTE = 6, 0.5
 
 
 def _source_of(module: str) -> str | None:
@@ -44,9 +45,9 @@ class Image(NamedTuple):
 
     @property
     def heap_needed(self) -> int:
-        return _BASE_HEAP + round(
-            _HEAP_PER_BYTE * (len(self.data["rules"]) + len(self.data["transmit"]) + len(self.car))
-        )
+        plan_heap = _HEAP_PER_PLAN_BYTE * (len(self.data["rules"]) + len(self.data["transmit"]))
+        gate_heap = _GATE_HEAP * bool(self.data["transmit"])
+        return _BASE_HEAP + gate_heap + plan_heap + round(_HEAP_PER_SOURCE_BYTE * len(self.car))
 
     def program(self, is_native: bool = False) -> str:
         def read(module: str) -> str | None:
@@ -88,7 +89,7 @@ def make_image(plan: Plan, board: Board, baud: int, may_transmit: bool = False) 
         "filters": acceptance(plan["messages"]),
     }
     compiled, data = store_plan(plan, may_transmit)
-    modules = ["gateway.engine.writes"] * may_transmit + ["gateway.engine.stored"] * bool(settings["keeps_settings"])
+    modules = ["board.pico.sending"] * may_transmit + ["gateway.engine.stored"] * bool(settings["keeps_settings"])
     build = hashlib.sha256(repr((gateway.VERSION, settings, plan)).encode()).hexdigest()[:12]
     return Image(f"SETTINGS = {settings | {'build': build}!a}\n{compiled}{decoder_source(plan)}", data, modules, build)
 

@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from gateway.engine.codes import WRITE
 from gateway.engine.core import Engine
-from gateway.engine.writes import open_gate
 from gateway.link import wire
 from gateway.link.hub import documents_of
 from gateway.plan import Plan
+from gateway.transmit.writes import offer_writes
 
 
 def _slim_config(config: Any, is_writable: bool) -> dict[str, Any]:
@@ -63,8 +64,8 @@ def store_plan(plan: Plan, may_transmit: bool) -> tuple[str, dict[str, bytes]]:
     plan = copy.deepcopy(plan)
     engine = Engine(plan)
     if may_transmit:
-        open_gate(plan, engine, lambda *_: False)
-    writable = {cell.config["id"] for cell in engine.cells if cell.writer}
+        offer_writes(plan, engine)
+    writable = {cell.config["id"] for cell in engine.cells if cell.config["access"] & WRITE}
     parts: dict[str, list[Any]] = {
         "inputs": [{"name": spec["name"], "timeout_ns": spec["timeout_ns"]} for spec in plan["inputs"]],
         "configs": [_slim_config(config, config["id"] in writable) for config in plan["configs"]],

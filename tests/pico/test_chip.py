@@ -108,7 +108,7 @@ def test_it_only_listens_unless_asked_to_send(drive):
 
 
 def test_a_frame_that_the_bus_does_not_take_is_not_sent_later(drive):
-    lines = "chip.bus_acknowledges = False; wait(970); chip.bus_acknowledges = True; chip.send_pending()"
+    lines = "chip.bus_acknowledges = False; wait(1050); chip.bus_acknowledges = True; chip.send_pending()"
     assert drive(lines, may_transmit=True)["sent"] == [1025]
 
 

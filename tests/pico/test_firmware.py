@@ -112,7 +112,7 @@ def test_each_checksum_with_damage_freezes_and_silences(tmp_path, name):
             damaged = chance.choice([data] * 6 + [data[: chance.randrange(8)], chance.randbytes(8)])
             frames.append(Frame(now_ns, 0, message["id"], damaged, EXTENDED * message["extended"]))
             now_ns += chance.choice([10, 10, 10, 600, 1000]) * 10**6
-    assert_same_events(plan, frames, tmp_path, 200)
+    assert_same_events(plan, frames, tmp_path, 150)
 
 
 @pytest.mark.parametrize("seed", range(6))

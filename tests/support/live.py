@@ -43,7 +43,7 @@ timeout = 30
 value = "Last"
 timeout = 30
 [property.DOOR_LOCK]
-area.ROW_1_LEFT = { value = "Gear == 3", write = "Want", timeout = 30 }
+area.ROW_1_LEFT = { value = "Gear == 3", write = "Want", write_map = { true = 1, false = 0 }, timeout = 30 }
 [property.DISTANCE_DISPLAY_UNITS]
 stored = true
 value = "KILOMETER"

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gateway.pipeline import Pipeline
-from gateway.transmit import allow_transmit
+from gateway.transmit.switch import in_simulation
 
 STEP_NS = 10_000_000
 
@@ -27,13 +27,12 @@ class Rig:
         self.on_send = lambda sent: None
         self.engine.listener = lambda cell: self.events.append((cell.time_ns / 1e9, cell.config["name"], cell.value))
         if may_transmit:
-            allow_transmit(self.pipeline, self._send)
+            self.transmitter = in_simulation(self.pipeline, lambda: self.now_ns, self._send)
         self.engine.start(0)
 
-    def _send(self, bus, frame_id, data, is_extended, is_fd):
-        self.sent.append(Sent(self.now_ns / 1e9, frame_id, data))
+    def _send(self, frame):
+        self.sent.append(Sent(self.now_ns / 1e9, frame.id, frame.data))
         self.on_send(self.sent[-1])
-        return True
 
     def run(self, seconds=0.01, **messages):
         """A message given as None falls silent."""

@@ -19,6 +19,9 @@ Message messageOf(Type type) {
     return message;
 }
 
+// For a set with no answer. On kTryAgain, Android would repeat what may have happened already.
+constexpr uint32_t kFateUnknown = kInternalError;
+
 }  // namespace
 
 Session::Session(std::function<uint32_t()> random) : mRandom(std::move(random)) {
@@ -29,7 +32,7 @@ void Session::disconnect(const std::string& why, int64_t nowNs) {
     isConnected = false;
     problem = why;
     for (auto& [number, request] : mState.requests) {
-        if (request.done) mAnswers.emplace_back(std::move(request.done), kTryAgain);
+        if (request.done) mAnswers.emplace_back(std::move(request.done), kFateUnknown);
     }
     mState = State{};
     mState.id = std::max(1u, mRandom());
@@ -51,6 +54,10 @@ void Session::set(Key key, Value value, Done done, int64_t nowNs) {
     } else if (!isConnected || mState.requests.size() >= kMaxRequests) {
         mAnswers.emplace_back(std::move(done), isConnected ? kTryAgain : kNotAvailable);
     } else {
+        // From this, the gateway tells how long the set was on its way.
+        Message ping = messageOf(Type::Ping);
+        ping.clientNs = nowNs;
+        send(ping);
         ask(std::move(message), std::move(done), nowNs);
     }
 }
@@ -107,7 +114,7 @@ Bytes Session::output(int64_t nowNs) {
             }
             ++each;
         } else if (request.done) {
-            mAnswers.emplace_back(std::move(request.done), kTryAgain);
+            mAnswers.emplace_back(std::move(request.done), kFateUnknown);
             each = mState.requests.erase(each);
         } else {
             disconnect("the gateway does not answer", nowNs);

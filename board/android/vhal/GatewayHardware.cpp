@@ -212,7 +212,7 @@ void GatewayHardware::repeatPowerReport() {
     std::lock_guard guard(mLock);
     if (!mPowerReport) return;
     mClient.set({kPowerReport, 0}, *mPowerReport, [this](uint32_t status) {
-        if (status == kTryAgain && mClient.problem().empty()) repeatPowerReport();
+        if ((status == kTryAgain || status == kInternalError) && mClient.problem().empty()) repeatPowerReport();
     });
 }
 

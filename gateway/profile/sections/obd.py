@@ -1,6 +1,6 @@
 """[obd]: OBD-II diagnostics. Listening gives OBD2_LIVE_FRAME; with `request`, the gateway asks too."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -16,12 +16,16 @@ from gateway.vhal import catalogue
 
 _ODOMETER = 0xA6
 _NO_VENDOR_SENSORS = [0, 0]
+# ISO 15765-4, by the ids' width: the id that asks every controller, and those of single ones with their mask.
+_EVERYONE = {11: 0x7DF, 29: 0x18DB33F1}
+_SINGLE = {11: [0x7E0, 0x1FFFFFF8], 29: [0x18DA00F1, 0x1FFF00FF]}
 
 
 class ObdTable(Table):
     answer: str
     request: str | None = None
     flow_control: str | None = None
+    addressing: Annotated[list[Literal[11, 29]], Field(min_length=1, max_length=2)] | None = None
     every: Annotated[float, Field(ge=0.02, le=60)] = 0.05
     pids: list[Annotated[int, Field(ge=1, le=255)]] | None = None
     off_after: Seconds = 120.0
@@ -46,6 +50,11 @@ def _polling(builder: Builder, table: ObdTable, request_name: str, answer: dict[
     cap = listed[spec["request"]]
     if cap["window_ns"] >= cap["burst"] * table.every * 1e9:
         raise Mistake(f"`every` needs a `max_rate` above {1 / table.every:g} in [transmit.{request_name}]")
+    cap["asks_obd"] = listed[spec["flow_control"]]["asks_obd"] = True
+    # A profile that has moved the request to another id asks there, and nowhere else.
+    widths = (table.addressing or []) if cap["id"] in _EVERYONE.values() else []
+    cap["other_ids"] += [[_EVERYONE[width], 0x1FFFFFFF] for width in widths]
+    listed[spec["flow_control"]]["other_ids"] += [_SINGLE[width] for width in widths]
     definitions = {
         "vin": known["INFO_VIN"],
         "trouble_codes": vendor_property("VENDOR_TROUBLE_CODES", "STRING"),
@@ -63,6 +72,7 @@ def _polling(builder: Builder, table: ObdTable, request_name: str, answer: dict[
         },
         "bus": request.bus,
         "answer": answer,
+        "request_ids": [_EVERYONE[width] for width in dict.fromkeys(widths)],
         "answer_id": builder.index.message(table.answer).message.frame_id,
         "pids": table.pids or [*sorted(SENSORS), _ODOMETER],
         "every_ns": round(table.every * 1e9),

@@ -106,7 +106,7 @@ def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) ->
 
     areas: list[Area] = []
     rules: list[AreaRule] = []
-    writes: list[dict[str, Any]] = []
+    writes: list[dict[str, Any] | None] = []
     problems_before = len(document.problems)
     own_keys = {"step": name == "HVAC_TEMPERATURE_SET", "controls": name == "HVAC_POWER_ON", "choices": table.stored}
     for key in sorted(table.model_fields_set & {key for key, applies in own_keys.items() if not applies}):
@@ -133,7 +133,7 @@ def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) ->
                 _as_stored(definition, table, rule, areas[-1], members)
             with document.entry(paths["write"]):
                 if keys.write is not None and not table.stored:
-                    writes.append(compile_write(builder, definition, members, keys, rule))
+                    writes.append(compile_write(builder, mapper, rule, paths["write"]))
                 elif keys.write or keys.write_map or keys.write_unit:
                     raise Mistake("`write_map` and `write_unit` go with `write`, and `stored` does not")
             builder.describe(name, f"{key or 'value'} = {keys.value}", mapper.translator)
@@ -159,8 +159,9 @@ def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) ->
     )
     for cell, rule in zip(cells, rules, strict=True):
         builder.add_rule(rule.kind, cell=cell, **rule.spec)
-    for cell, write in zip(cells, writes, strict=False):
-        builder.plan["sections"]["transmit"]["writes"].append(write | {"cell": cell})
+    if all(writes):  # a property's areas share its access
+        for cell, write in zip(cells, filter(None, writes), strict=False):
+            builder.plan["sections"]["transmit"]["writes"].append(write | {"cell": cell})
     if config_array and name == "HVAC_TEMPERATURE_SET":
         suggestion = catalogue.properties()["HVAC_TEMPERATURE_VALUE_SUGGESTION"]
         (cell,) = builder.add_config(suggestion, [plain_area()], access=codes.READ | codes.WRITE)

@@ -47,7 +47,7 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
     rate = table.max_rate or max(10, 2 / (table.every or 1))
     if table.every and table.every * rate < 1:
         raise Mistake("`every` is quicker than `max_rate` allows")
-    timing = Timing(table.timeout, _UNKNOWN_CYCLE_TIMEOUT_S)
+    timing = Timing(table.timeout, _UNKNOWN_CYCLE_TIMEOUT_S, takes_shortest=True)
     only_if, signals = None, []
     with builder.document.entry((*path, "only_if")):
         only_if = (
@@ -62,6 +62,7 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
             need_number(term, "a signal's value")
             signals.append([write_target(signal_in(owner, name)), builder.reading(translator, term, timing)])
     burst = max(1, int(rate))
+    seen = builder.payload(owner, timing) if table.data is None else None
     return {
         "name": message.name,
         "bus": owner.bus,
@@ -71,12 +72,16 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
         "length": message.length,
         "integrity": options.integrity,
         "data": None if table.data is None else _data(table.data, message.length, path),
-        "seen": builder.payload(owner, timing) if table.data is None else None,
+        "seen": seen,
+        "seen_timeout_ns": builder.tables.inputs[seen["inputs"][0]]["timeout_ns"] if seen else 0,
         "signals": signals,
         "only_if": only_if,
         "burst": burst,
         "window_ns": round(burst / rate * 1e9),
         "every_ns": round((table.every or 0) * 1e9),
+        # [obd] sets these two. Each of the other ids comes with the bits of it that count.
+        "asks_obd": False,
+        "other_ids": [],
     }
 
 

@@ -69,6 +69,7 @@ class Chip:
         for control in (0x50, 0x40, 0x30):
             if self.registers[control] & 8 and self.mode() == NORMAL and self.bus_acknowledges:
                 self.registers[control] &= ~8
+                self.registers[CANINTF] |= 4 << (control - 0x30) // 16
                 high, low, middle, lowest, length = self.registers[control + 1 : control + 6]
                 frame_id = high << 3 | low >> 5
                 if low & 8:

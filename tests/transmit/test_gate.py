@@ -122,6 +122,15 @@ def test_a_second_write_does_not_undo_the_first_while_it_is_unconfirmed(rig, car
     assert sent(rig, "Climate")[-1] == pytest.approx(climate(car, Right=77))
 
 
+def test_the_gateways_own_frame_is_the_latest_until_it_is_stale(rig, car):
+    rig.run(0.5, Climate=None).set("HVAC_TEMPERATURE_SET", 22.5, LEFT)
+    rig.run(0.2).set("HVAC_TEMPERATURE_SET", 25.0, RIGHT)
+    assert sent(rig, "Climate")[-1] == pytest.approx(climate(car, Left=22.5, Right=77))
+    rig.run(0.9).set("HVAC_TEMPERATURE_SET", 24.0, RIGHT)
+    assert sent(rig, "Climate")[-1] == pytest.approx(climate(car, Left=22.5, Right=75.2))
+    assert rig.run(1.1).set("HVAC_TEMPERATURE_SET", 24.0, RIGHT) == NOT_AVAILABLE
+
+
 def test_the_counter_carries_on_from_the_cars(tmp_path):
     car = Car(tmp_path, DBC, PROFILE.replace("checksum =", 'counter = "Count"\nchecksum ='))
     rig = awake(car)
@@ -159,6 +168,44 @@ def test_an_interlock_refuses_when_false_and_when_stale(rig):
     assert rig.run(Motion={"Speed": 0}).set("DOOR_LOCK", False) == OK
     assert rig.run(0.6, Motion=None).set("DOOR_LOCK", False) == SAFETY
     assert [each.data for each in rig.sent if each.id == 1024] == [b"\x02\x5a"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "seconds"),
+    [
+        ("[message.Motion]\ntimeout = 30", 0.5),
+        ("[message.Motion]\ntimeout = 0.3", 0.3),
+        ("[signal.Speed]\ntimeout = 30", 0.5),
+        ("[signal.Speed]\ntimeout = 0.2\n[message.Motion]\ntimeout = 30", 0.2),
+        ('[property.PERF_VEHICLE_SPEED]\nvalue = "Speed"\ntimeout = 0.2', 0.2),
+        ('[property.PERF_VEHICLE_SPEED]\nvalue = "Speed"\ntimeout = 0.2\n[message.Motion]\ntimeout = 9', 0.2),
+    ],
+)
+def test_the_shortest_timeout_closes_an_interlock(tmp_path, tables, seconds):
+    rig = awake(Car(tmp_path, DBC, PROFILE + tables))
+    assert rig.run(seconds - 0.02, Motion=None).set("DOOR_LOCK", False) == OK
+    assert rig.run(0.04).set("DOOR_LOCK", False) == SAFETY
+
+
+def test_an_interlock_sees_the_frames_that_are_still_waiting(rig, car):
+    rig.pipeline.ring.push(car.frame(0, "Motion", Speed=9)._replace(time_ns=rig.now_ns))
+    assert rig.set("DOOR_LOCK", False) == SAFETY
+
+
+@pytest.mark.parametrize("cause", ["a stall", "a full ring"])
+def test_an_interlock_must_be_heard_again_after(rig, car, cause):
+    if cause == "a stall":
+        rig.now_ns += 400_000_000
+    else:
+        while rig.pipeline.ring.push(car.frame(0, "Body")._replace(time_ns=rig.now_ns)):
+            pass
+    assert rig.set("DOOR_LOCK", False) == TRY_AGAIN
+    assert rig.run().set("DOOR_LOCK", False) == OK
+
+
+def test_an_id_that_is_not_listed_is_refused(rig):
+    assert rig.transmitter.gate.send(1, rig.now_ns, other_id=1026) == ACCESS_DENIED
+    assert sent(rig, "Brakes") == []
 
 
 def test_the_rate_cap_is_for_each_id(rig):
@@ -201,7 +248,6 @@ def test_the_suggestion_is_the_one_in_androids_example(rig):
     [
         ('write = "Power"', 'write = "Brake"', r"Brakes may not be sent unless it is listed as \[transmit.Brakes\]"),
         (', write = "Right"', "", "for every area or for none"),
-        ("write_map = { OFF = 1, ON = 2 }", "", "Give `write_map`"),
         ('data = "00 5A"', 'data = "00"', "the message's 2 bytes"),
         ("default(Speed, 0) == 0", "true", "must read a signal"),
         ("605, 845, 10", "605, 855, 10", "same number of steps"),

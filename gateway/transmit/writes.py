@@ -1,19 +1,23 @@
 """A client's set, turned into a frame. The property changes only when the bus says so."""
 
 from gateway.engine import codes
-from gateway.engine.gate import Gate, raw_of
 from gateway.engine.values import is_supported
+from gateway.transmit.gate import Gate
+from gateway.transmit.listed import raw_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from gateway.engine.core import Engine
-    from gateway.engine.gate import Send
     from gateway.plan import Plan
+    from gateway.transmit.parts import Outlet, Present
 
 # Until the bus confirms a set, or for this long, other frames of its message repeat it rather than undo it.
 _PENDING_NS = 1_000_000_000
+# The rounding of the link's floats.
+_SINGLE = 1e-6
 
 
 class _Write:
@@ -24,7 +28,6 @@ class _Write:
         self._cell = engine.cells[spec["cell"]]
         self._cell.writer = self._write
         self._cell.followers += (self._settle,)
-        self._cell.config["access"] = codes.READ | codes.WRITE
         self._raw = self._pending_until_ns = 0
         self._wanted: Any = None
         siblings.append(self)
@@ -34,14 +37,20 @@ class _Write:
             self._pending_until_ns = 0
 
     def _raw_of(self, value: "Any") -> int:
-        spec = self._spec
-        if spec["map"] is None:
-            before, multiplier, divisor, after = spec["conversion"]
-            return raw_of(spec["target"], (value - before) * multiplier / divisor + after)
-        for known, physical in spec["map"]:
-            if known == value:
-                return raw_of(spec["target"], physical)
-        raise ValueError("the car cannot be asked for this value")
+        spec, target = self._spec, self._spec["target"]
+        if spec["map"] is not None:
+            for known, physical in spec["map"]:
+                if known == value or (isinstance(value, float) and abs(known - value) <= _SINGLE * abs(value)):
+                    return raw_of(target, physical)
+            raise ValueError("the car cannot be asked for this value")
+        before, multiplier, divisor, after = spec["conversion"]
+        raw = raw_of(target, (value - before) * multiplier / divisor + after)
+        if any(low <= raw <= high for low, high in spec["no_values"]):
+            raise ValueError("its code means no value")
+        sent = (raw * target["scale"] + target["offset"] - after) * divisor / multiplier + before
+        if isinstance(value, int) and abs(sent - value) >= 0.5:
+            raise ValueError("the signal has no code for this number")
+        return raw
 
     def _write(self, value: "Any", now_ns: int) -> int:
         cell = self._cell
@@ -58,17 +67,30 @@ class _Write:
         fields = [
             (each._spec["target"]["field"], each._raw) for each in self._siblings if now_ns < each._pending_until_ns
         ]
-        status = self._gate.send(self._spec["message"], now_ns, fields + [(self._spec["target"]["field"], raw)])
+        status = self._gate.send_and_confirm(
+            self._spec["message"], now_ns, fields + [(self._spec["target"]["field"], raw)]
+        )
         if status == codes.OK:
             self._raw, self._wanted = raw, value
             self._pending_until_ns = now_ns + _PENDING_NS if value != cell.value else 0
         return status
 
 
-def open_gate(plan: "Plan", engine: "Engine", send: "Send") -> Gate:
+def _section(plan: "Plan") -> "dict[str, Any]":
+    return plan["sections"].get("transmit") or {"messages": [], "writes": []}
+
+
+def offer_writes(plan: "Plan", engine: "Engine") -> None:
+    """Changes only the configs of the profile's `write` properties, to those of a gateway that may send."""
+    for spec in _section(plan)["writes"]:
+        engine.cells[spec["cell"]].config["access"] = codes.READ | codes.WRITE
+
+
+def open_gate(plan: "Plan", engine: "Engine", present: "Present", outlets: "Sequence[Outlet]") -> Gate:
     """Makes the profile's `write` properties writable. Call it before their configs are given out."""
-    section = plan["sections"].get("transmit") or {"messages": [], "writes": []}
-    gate = Gate(engine, section["messages"], send)
+    section = _section(plan)
+    gate = Gate(engine, section["messages"], present, outlets)
+    offer_writes(plan, engine)
     by_message: list[list[_Write]] = [[] for _ in section["messages"]]
     for spec in section["writes"]:
         _Write(engine, gate, spec, by_message[spec["message"]])

@@ -1,0 +1,12 @@
+"""Chooses the outlet of a live bus."""
+
+from gateway.sources.buses import LiveBus, PythonCanBus, SocketCanBus
+from gateway.transmit.adapter import AdapterOutlet
+from gateway.transmit.socketcan import SocketCanOutlet
+
+
+def outlet_of(bus: LiveBus) -> SocketCanOutlet | AdapterOutlet:
+    if isinstance(bus, SocketCanBus):
+        return SocketCanOutlet(bus)
+    assert isinstance(bus, PythonCanBus)
+    return AdapterOutlet(bus)
