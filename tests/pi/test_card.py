@@ -62,6 +62,11 @@ def test_dry_run_deploy_again_and_remove(card):
     assert {name: data for name, data in contents(card).items() if "before-canvhal" not in name} == before
 
 
+def privileges(card):
+    unit = card / "opt/canvhal/current/board/pi/units/canvhal.service"
+    return [line for line in unit.read_text().splitlines() if "Capabilit" in line]
+
+
 @pytest.mark.slow
 def test_the_release_runs_by_itself_and_only_listens_unless_asked(card, short_tmp):
     deploy(card)
@@ -76,7 +81,9 @@ def test_the_release_runs_by_itself_and_only_listens_unless_asked(card, short_tm
             process.terminate()
     deploy(card, "demo", "--allow-transmit")
     assert "listen-only off" in " ".join(release(card)["ports"]["canhat0"])
+    assert privileges(card) == ["CapabilityBoundingSet=CAP_NET_ADMIN", "AmbientCapabilities=CAP_NET_ADMIN"]
     deploy(card, "j1939", "--allow-transmit")
+    assert privileges(card) == ["CapabilityBoundingSet="]
     assert "listen-only on" in " ".join(release(card)["ports"]["canhat0"])
 
 
