@@ -64,7 +64,10 @@ def _codes_to_try(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, lowest: in
         return range(lowest, highest + 1)
     if str(mapper.keys.value).strip() not in (ref.signal.name, ref.name, ref.full_name):
         raise NotDerivable(f"{ref.name} has too many codes to try its expression on each")
-    keys = [round(raw_value(ref, meant_fraction(key))) for row in rule.spec.get("map", ()) for key in row[:2]]
+    if any(signals_of(each, mapper.translator) == [ref] for each in rule.terms[1:]):
+        raise NotDerivable(f"{ref.name} has too many codes to try `valid` on each")
+    named = [key for row in rule.spec.get("map", ()) for key in row[:2]] or mapper.members.values()
+    keys = [round(raw_value(ref, meant_fraction(key))) for key in named]
     return sorted({raw for raw in (lowest, highest, 0, 1, 2, 1000, *keys) if lowest <= raw <= highest})
 
 
@@ -80,6 +83,15 @@ def _line(points: list[tuple[int, float]], ref: SignalRef) -> Conversion | None:
     return Conversion(value, ref.signal.scale, step, float(scaled_value(ref, raw)))
 
 
+def reads_back(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, conversion: Conversion) -> bool:
+    """Whether the middle of the property's range, sent through this conversion, is read as itself."""
+    keys, read = mapper.keys, _reader(mapper, rule, ref)
+    value = ((keys.min or 0) + (keys.max or 0)) / 2
+    raw = round(raw_value(ref, meant_fraction(conversion.apply(value))))
+    result, step = read(raw), abs(ref.signal.scale * conversion.divisor / conversion.multiplier)
+    return result is not None and bool(abs(result - value) <= step)
+
+
 def invert(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, target: dict[str, Any], errors: Ranges) -> Inverse:
     """For a reading of nothing but the signal that is written."""
     keys, value_type = mapper.keys, mapper.definition.value_type
@@ -89,10 +101,8 @@ def invert(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, target: dict[str,
     is_number = not (keys.map or mapper.members or value_type == "BOOLEAN")
     if is_number and points and (line := _line(points, ref)):
         runs = [list(run) for is_none, run in groupby(results, lambda raw: results[raw] is None) if is_none]
-        if len(runs) <= _MOST_ROWS and (isinstance(tried, range) or not runs):
+        if len(runs) <= _MOST_ROWS:
             return Inverse(conversion=line, invalid=[(run[0], run[-1]) for run in runs])
-    if is_number and not isinstance(tried, range):
-        raise NotDerivable(f"{ref.name} has too many codes to try `valid` on each")
     code_of: dict[Any, int] = {}
     for raw, result in points:
         if keys.min is None or keys.max is None or keys.min - 1e-9 <= result <= keys.max + 1e-9:

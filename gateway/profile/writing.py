@@ -8,7 +8,7 @@ from cantools.database.can import Signal
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
 from gateway.profile.error_codes import code_names, holds
-from gateway.profile.inverse import Inverse, NotDerivable, invert, signals_of
+from gateway.profile.inverse import Inverse, NotDerivable, invert, reads_back, signals_of
 from gateway.profile.mapping import AreaKeys, AreaMapper, AreaRule
 from gateway.profile.problems import KeyPath, Mistake
 from gateway.profile.readings import named_value
@@ -93,22 +93,32 @@ def _by_analogy(builder: Builder, mapper: AreaMapper, rule: AreaRule, ref: Signa
     raise NotDerivable(f"'{spelling}' is no unit that {ref.name} could have here")
 
 
+def _stated(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, spelling: str) -> units.Conversion:
+    unit = mapper.definition.unit
+    if unit is None:  # then the property is in the unit of what it reads
+        dimension = rule.terms[0].dimension if rule.terms and not mapper.keys.map else None
+        if dimension and (conversion := _into_unit(dimension.spelling, spelling)):
+            return conversion
+        raise NotDerivable(f"the property has no unit that could be turned into '{spelling}'")
+    if conversion := _into_unit(unit, spelling):
+        return conversion
+    raise Mistake(f"'{spelling}' is no unit that {ref.name} could have here")
+
+
 def _derived(builder: Builder, mapper: AreaMapper, rule: AreaRule, ref: SignalRef) -> Inverse:
-    keys, unit = mapper.keys, mapper.definition.unit
+    keys = mapper.keys
     if keys.write_map:
         return Inverse(rows=_own_map(keys, mapper.members, ref))
-    stated = _into_unit(unit, keys.write_unit) if unit and keys.write_unit else None
-    if unit and keys.write_unit and not stated:
-        raise Mistake(f"'{keys.write_unit}' is no unit that {ref.name} could have here")
     is_own = bool(rule.terms) and signals_of(rule.terms[0], mapper.translator) == [ref]
-    try:
-        if is_own:
+    if is_own:
+        try:
             return invert(mapper, rule, ref, write_target(ref.signal), builder.tables.error_codes(ref))
-        return Inverse(conversion=stated) if stated else _by_analogy(builder, mapper, rule, ref)
-    except NotDerivable:
-        if stated:
-            return Inverse(conversion=stated)
-        raise
+        except NotDerivable:
+            if not (keys.write_unit and reads_back(mapper, rule, ref, _stated(mapper, rule, ref, keys.write_unit))):
+                raise
+    if keys.write_unit:
+        return Inverse(conversion=_stated(mapper, rule, ref, keys.write_unit))
+    return _by_analogy(builder, mapper, rule, ref)
 
 
 def compile_write(builder: Builder, mapper: AreaMapper, rule: AreaRule, path: KeyPath) -> dict[str, Any] | None:
@@ -134,6 +144,10 @@ def compile_write(builder: Builder, mapper: AreaMapper, rule: AreaRule, path: Ke
         builder.remark(path, reason, is_failure=True)
         builder.describe(definition.name, reason)
         return None
+    for _, physical in inverse.rows or ():
+        raw = (physical - target["offset"]) / target["scale"]
+        if abs(raw - round(raw)) > 0.01 or not target["lowest"] <= round(raw) <= target["highest"]:
+            builder.remark(path, f"{ref.name} has no code for the {physical} of `write_map`")
     return {
         "message": listed,
         "target": target,

@@ -226,7 +226,7 @@ class PythonCanBus(LiveBus):
         if may_send and bus["driver"] in ECHOING_DRIVERS:
             self._options["receive_own_messages"] = True
         self.device: can.BusABC | None = None
-        # How many of its own frames the adapter has handed back, and the earliest time of the last from another node.
+        # How many of its own frames the adapter has handed back, and when another node was last heard.
         self.echoes = self.heard_ns = 0
         # Every frame that is still to be read came after this.
         self._emptied_ns = 0
@@ -277,7 +277,7 @@ class PythonCanBus(LiveBus):
                 time_ns = now_ns if now_ns - self._emptied_ns < _BACKLOG_NS else self._emptied_ns
                 self._deliver(frame_of(message, time_ns, self.number))
                 if not message.is_error_frame:
-                    self.heard_ns = self._emptied_ns
+                    self.heard_ns = time_ns
 
     def catch_up(self) -> bool:
         asked_ns = time.monotonic_ns()

@@ -52,14 +52,17 @@ class Lane:
             self._end(message, codes.INTERNAL_ERROR if waiting is None else codes.OK, now_ns)
         elif now_ns - self._launched_ns < CONFIRM_NS:
             return True
+        elif self._outlet.is_blind and message.is_mere_question(self._payload):
+            # On a quiet socket nothing but an answer would ever end the wait, and only a new question can get one.
+            message.counts["unconfirmed"] += 1
+            self._message, self.fate = None, codes.INTERNAL_ERROR
         elif not self.is_stuck:
             fate = self._outlet.take_back()
-            # On a quiet socket nothing but an answer would ever end the wait, and only a new question can get one.
-            if fate is None and not (self._outlet.is_blind and message.is_mere_question(self._payload)):
+            if fate is None:
                 self.is_stuck, self.fate = True, codes.INTERNAL_ERROR
                 message.counts["unconfirmed"] += 1
             else:
-                self._end(message, codes.INTERNAL_ERROR if fate is None else fate, now_ns)
+                self._end(message, fate, now_ns)
         return False
 
     def _end(self, message: "Listed", fate: int, now_ns: int) -> None:

@@ -18,7 +18,7 @@ from gateway.transmit.socketcan import VIRTUAL_KINDS
 # Enough to keep a bus saturated. A gateway has one frame in flight, and a whole car cannot.
 _MOST_IN_FLIGHT = 32
 _STUCK_AFTER_S = 1
-_OPENS_WITHIN_S = 10
+_FULL_AFTER_S = _OPENS_WITHIN_S = 10
 _PAUSE_S = 0.0005
 
 
@@ -69,10 +69,12 @@ class Player:
         """Waits while the bus is busy. Error frames are left out: no node can send one."""
         if frame.flags & ERROR:
             return
-        deadline = time.monotonic() + _STUCK_AFTER_S
+        started = time.monotonic()
         while not (self._in_flight() < _MOST_IN_FLIGHT and self._put(frame)):
-            if time.monotonic() > deadline and self._in_flight():
+            if time.monotonic() - started > _STUCK_AFTER_S and self._in_flight():
                 raise self._give_up()
+            if time.monotonic() - started > _FULL_AFTER_S:
+                raise CanvhalError(f"{self.name} has had no room for a frame for {_FULL_AFTER_S} s")
             time.sleep(_PAUSE_S)
 
     def _in_flight(self) -> int:

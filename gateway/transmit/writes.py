@@ -72,6 +72,9 @@ class _Write:
         )
         if status == codes.OK:
             self._raw, self._wanted = raw, value
+            for each in self._siblings:
+                if each._spec["target"]["field"] == self._spec["target"]["field"]:
+                    each._pending_until_ns = 0
             self._pending_until_ns = now_ns + _PENDING_NS if value != cell.value else 0
         return status
 

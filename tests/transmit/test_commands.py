@@ -228,3 +228,27 @@ def test_an_adapter_that_cannot_take_a_frame_back_is_held_until_the_bus_is_heard
         assert process.stderr.read().count("MAY LEAVE AT ANY TIME") == 1
     os.close(near)
     os.close(far)
+
+
+def test_polling_29_bits_through_an_adapter_with_no_echo(short_tmp):
+    near, far = os.openpty()
+    tty.setraw(far)
+    adapter = f'driver = "slcan"\ninterface = "{os.ttyname(far)}"\noptions.sleep_after_open = 0'
+    (short_tmp / "car.toml").write_text(f'format = 1\ninclude = "obd2-poll"\n[bus.obd]\n{adapter}')
+    engine, unread = Controller(0x18DAF110), bytearray()
+
+    def answer():
+        if select.select([near], [], [], 0)[0]:
+            *lines, unread[:] = (unread + os.read(near, 999)).split(b"\r")
+            for line in (line.decode() for line in lines if line.startswith(b"T")):
+                for _, frame_id, data in engine.hear(int(line[1:9], 16), bytes.fromhex(line[10:])):
+                    os.write(near, f"T{frame_id:08X}8{data.hex()}\r".encode())
+
+    arguments = "-p", short_tmp / "car.toml", "--serve", f"unix:{short_tmp}/link", "--allow-transmit"
+    with repeating(answer, 0.001), canvhal_running("run", *arguments), Watcher(short_tmp / "link") as watcher:
+        watcher.await_value("PERF_VEHICLE_SPEED", 10)
+        watcher.await_value("INFO_VIN", VIN.decode())
+        before = watcher.statistics()["transmit"]["Request"]
+        wait_until(lambda: watcher.statistics()["transmit"]["Request"]["sent"] > before["sent"] + 20)
+    os.close(near)
+    os.close(far)

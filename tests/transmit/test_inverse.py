@@ -70,6 +70,7 @@ def written(car, name, value, **state):
         (TEMPERATURE, 'value = "Temp", write = "WantBare", write_unit = "degF"', 25.0, {"WantBare": 77}),
         (TEMPERATURE, 'value = "Temp", valid = "Temp != 22", write = "Temp"', 22.0, INVALID_ARG),
         (TEMPERATURE, 'value = "Fan", map = { 2 = 18.1, 3 = 21.3 }, write = "Fan"', 21.299999, {"Fan": 3}),
+        (TEMPERATURE, 'value = "min(Temp, 28)", write = "Temp", write_unit = "degC"', 25.0, {"Temp": 25}),
         (FAN, 'value = "Fan + 1", write = "Fan"', 5, {"Fan": 4}),
         (FAN, 'value = "Fan + 1", write = "Fan"', 7, INVALID_ARG),
         (FAN, 'value = "Fan * 2", write = "Fan"', 5, INVALID_ARG),
@@ -93,6 +94,9 @@ def test_what_is_sent(tmp_path, name, keys, value, result):
         (TEMPERATURE, 'value = "Temp", write = "WantBare"', "no unit"),
         (TEMPERATURE, 'value = "Temp", unit = "degF", write = "WantF"', "in doubt"),
         (TEMPERATURE, 'value = "min(Temp, 28)", write = "Temp"', "read the same"),
+        (TEMPERATURE, 'value = "max(16, Temp + 5)", write = "Temp", write_unit = "degC"', "read the same"),
+        (TEMPERATURE, 'value = "Fine", valid = "Fine != 68", write = "Fine"', "too many codes"),
+        (FAN, 'value = "Fan", write = "WantF", write_unit = "degF"', "has no unit"),
         (FAN, 'value = "Fan // 2", write = "Fan"', "read the same"),
         (FAN, 'value = "Fan + 1", write = "WantFan"', "more than one plain signal"),
     ],
@@ -102,6 +106,21 @@ def test_what_cannot_be_derived_loads_read_only_with_the_reason(tmp_path, name, 
     (remark,) = car.plan["remarks"]
     assert (cause in remark["text"], "write_map" in remark["text"], remark["is_failure"]) == (True, True, True)
     assert (written(car, name, 1), Rig(car).cell(name).config["access"]) == (ACCESS_DENIED, 1)
+
+
+def test_a_vendor_property_is_in_the_unit_of_its_signal(tmp_path):
+    table = '[property.WARMTH]\ntype = "FLOAT"\nmin = 0\nmax = 40\nvalue = "Temp"\n'
+    table += 'write = "WantBare"\nwrite_unit = "degF"'
+    assert written(Car(tmp_path, DBC, "[transmit.Body]\n" + table), "WARMTH", 20.0) == {"WantBare": 68}
+
+
+def test_of_two_areas_that_share_a_signal_the_later_set_holds(tmp_path):
+    areas = "".join(f'area.ROW_1_{side} = {{ value = "Fan", write = "WantFan" }}\n' for side in ("LEFT", "RIGHT"))
+    car = car_with(tmp_path, LOCK, 'value = "Open", write = "WantOpen"')
+    car.profile.write_text(f"{car.profile.read_text()}[property.{FAN}]\n{LIMITS[FAN]}\n{areas}")
+    rig = Rig(car).run(Body={"Fan": 2})
+    assert [rig.set(FAN, 5, 4), rig.set(FAN, 3, 1), rig.set(LOCK, True)] == [0, 0, 0]
+    assert [car.database.decode_message(512, each.data)["WantFan"] for each in rig.sent] == [5, 3, 3]
 
 
 def test_check_fails_on_a_write_that_cannot_be_derived(tmp_path):

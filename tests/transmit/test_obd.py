@@ -155,6 +155,28 @@ def test_polling_stops_when_the_car_is_off_and_resumes_when_it_wakes(tmp_path, h
     assert car.run(8).value("ENGINE_RPM") == 1024
 
 
+@pytest.mark.parametrize("values", [{0x0D: b"\xff"}, {0x0C: b"\xff\xff"}])
+def test_not_available_does_not_count_as_running(tmp_path, values):
+    car, controller = polling(tmp_path, extra="[obd]\noff_after = 4")
+    controller.values |= AT_REST | values
+    assert car.run(20).sent[-1].t < 4.1
+
+
+def test_one_controller_that_says_it_runs_is_enough(tmp_path):
+    slow, quick = Controller(), Controller(0x7E9)
+    slow.pending_s, quick.values = {1: 0.03}, AT_REST
+    assert polling(tmp_path, slow, quick, extra="[obd]\noff_after = 4")[0].run(20).value("PERF_VEHICLE_SPEED") == 10
+
+
+def test_an_engine_controller_that_wakes_after_another(tmp_path):
+    engine, gearbox = Controller(), Controller(0x7E9)
+    engine.is_answering, gearbox.values, gearbox.codes = False, {0x0D: b"\0"}, b""
+    car, _ = polling(tmp_path, engine, gearbox)
+    car.run(3)
+    engine.is_answering = True
+    assert (car.run(5).value("ENGINE_RPM"), car.rig.value("VENDOR_TROUBLE_CODES")) == (1726, "P0133 U0158 C0300")
+
+
 def test_probes_back_off_and_end(tmp_path):
     car, controller = polling(tmp_path, extra="[obd]\noff_after = 12")
     controller.is_answering = False

@@ -27,6 +27,12 @@ def _address_of(sender: int) -> int:
     return sender - 8 if sender <= _LARGEST_STANDARD_ID else 0x18DA00F1 | (sender & 0xFF) << 8
 
 
+def _says_it_runs(frame: bytes) -> bool:
+    """Whether an answer has an engine speed or a speed that is neither 0 nor "not available"."""
+    size = {b"\x04\x41\x0c": 2, b"\x03\x41\x0d": 1}.get(frame[:3], 0)
+    return 0 < int.from_bytes(frame[3 : 3 + size]) < 256**size - 1
+
+
 class Poller(Rule):
     def __init__(self, engine: Engine, gate: Gate, spec: dict[str, Any], frames_heard: Callable[[], int]) -> None:
         """`frames_heard` counts every frame on the bus."""
@@ -62,6 +68,7 @@ class Poller(Rule):
             return
         # Answers that come while nothing is being asked are another tester's, and count as the bus speaking.
         self._answer_count += self._dialogue is not None or self._question is not None
+        self._is_roused = self._is_roused or _says_it_runs(frame)
         if self._is_addressed(sender):
             for question in filter(None, (self._question, self._survey_question)):
                 question.hear(sender, frame, now_ns)
@@ -165,8 +172,6 @@ class Poller(Rule):
             if self._dialogue is None:
                 self._end_probe(question)
                 return
-            if any(any(answer or b"") for answer in question.answers.values()):
-                self._wakefulness.rouse(self._now_ns)
             self._count(question)
 
     def _count(self, question: Question) -> None:

@@ -11,11 +11,11 @@ from gateway.transmit.obd.question import Answers
 # Yields requests, or None to pass, and is sent each one's answers.
 Dialogue = Generator[bytes | None, Answers, Any]
 
-ENGINE_SPEED, VEHICLE_SPEED = 0x0C, 0x0D
-QUICK = ENGINE_SPEED, VEHICLE_SPEED
+# Engine speed and speed.
+QUICK = 0x0C, 0x0D
 _AGAIN_NS = 60_000_000_000
-# The controller that knows the speed may not have woken yet.
-_AGAIN_WITHOUT_SPEED_NS = 3_000_000_000
+# Controllers wake one after another.
+_ROLL_CALL_NS = 3_000_000_000
 
 
 def _trouble_code(pair: bytes) -> str:
@@ -50,15 +50,21 @@ class Survey:
                 yield from self._read_vin()
             yield from self._read_trouble_codes()
             yield from self._read_freeze_frame()
-            until_ns = self._clock() + (_AGAIN_NS if VEHICLE_SPEED in self.supported else _AGAIN_WITHOUT_SPEED_NS)
-            requests = [bytes([0x01, pid]) for pid in self._wanted if pid in self.supported and pid not in QUICK]
-            for request in cycle(requests or [None]):
-                if self._clock() >= until_ns:
-                    break
-                yield request
-            answers = yield b"\x01\x00"
-            self.supported |= pids_in(answers, 0)
-            self._controllers |= answers.keys()
+            yield from self._read_sensors()
+
+    def _read_sensors(self) -> Dialogue:
+        """Until it is time to read the rest again, or another controller has woken."""
+        until_ns, roll_call_ns = self._clock() + _AGAIN_NS, self._clock() + _ROLL_CALL_NS
+        requests = [bytes([0x01, pid]) for pid in self._wanted if pid in self.supported and pid not in QUICK]
+        for request in cycle(requests or [None]):
+            if self._clock() >= roll_call_ns:
+                answers = yield b"\x01\x00"
+                newcomers, roll_call_ns = answers.keys() - self._controllers, self._clock() + _ROLL_CALL_NS
+                self.supported |= pids_in(answers, 0)
+                self._controllers |= newcomers
+                if newcomers or self._clock() >= until_ns:
+                    return
+            yield request
 
     def _further_pids(self, first_page: set[int], service: int, tail: bytes = b"") -> Dialogue:
         found, base = set(first_page), 32
