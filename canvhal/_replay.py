@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from canvhal._value import Value, value_of
 from gateway.errors import CanvhalError
-from gateway.events import Event
+from gateway.vhal.events import Event
 
 if TYPE_CHECKING:
     from gateway.engine.core import Cell

@@ -52,7 +52,7 @@ def choose_interfaces(plan: Plan, choices: list[str]) -> None:
 def _keep_settings(plan: Plan, engine: Engine, path: Path) -> None:
     if not any(rule["kind"] == "stored" for rule in plan["rules"]):
         return
-    from gateway.engine.stored import Settings
+    from gateway.engine.rules.stored import Settings
 
     def save(text: str) -> None:
         try:

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gateway.engine import codes
-from gateway.events import Event, status_name
 from gateway.plan import Config
 from gateway.text import printable
+from gateway.vhal import codes
 from gateway.vhal.catalogue import area_name
+from gateway.vhal.events import Event, status_name
 from gateway.vhal.labels import has_labels, labeller
 from host_tools.options import Format
 

@@ -5,11 +5,10 @@ import math
 import re
 from typing import Any
 
-from gateway.engine import codes
 from gateway.engine.values import CONVERTERS
 from gateway.errors import CanvhalError, did_you_mean
 from gateway.plan import Config
-from gateway.vhal import catalogue
+from gateway.vhal import catalogue, codes
 from gateway.vhal.labels import value_names
 
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True, "false": False, "off": False, "no": False, "0": False}

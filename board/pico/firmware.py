@@ -35,7 +35,7 @@ def _save_settings(text: str) -> None:
 
 
 def _keep_settings(engine: Engine) -> None:
-    from gateway.engine.stored import Settings
+    from gateway.engine.rules.stored import Settings
 
     try:
         with open(_SETTINGS) as file:

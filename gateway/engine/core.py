@@ -1,14 +1,15 @@
 """The property store, and the loop that runs rules when their inputs change or their time comes."""
 
-from gateway.engine import codes, faults
-from gateway.engine.codes import AVAILABLE, NEVER, UNAVAILABLE
+from gateway.engine import faults
+from gateway.vhal import codes
+from gateway.vhal.codes import AVAILABLE, NEVER, UNAVAILABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any
 
-    from gateway.engine.direction import Direction
+    from gateway.engine.rules.direction import Direction
     from gateway.plan import Config, Plan
 
 
@@ -47,7 +48,7 @@ class Timer:
 
 
 class Rule(Timer):
-    """Each module of this package that a plan can name defines a subclass as RULE."""
+    """Each module of `rules` that a plan can name defines a subclass as RULE."""
 
     inputs: "Iterable[int]" = ()
     pending = False
@@ -76,7 +77,7 @@ class Rule(Timer):
 
 def _rule_class(kind: "Any") -> "Any":
     """A board holds only the rules that its profile uses, and its plan gives the classes themselves."""
-    return __import__("gateway.engine." + kind, None, None, ["RULE"]).RULE if isinstance(kind, str) else kind
+    return __import__("gateway.engine.rules." + kind, None, None, ["RULE"]).RULE if isinstance(kind, str) else kind
 
 
 class Engine:

@@ -4,7 +4,7 @@ Values are bool, int, float, str, bytes or lists of numbers. A MIXED value is th
 (int32s, int64s, floats, bytes, string).
 """
 
-from gateway.engine import codes
+from gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

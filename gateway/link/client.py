@@ -12,15 +12,15 @@ from typing import Any, Self
 
 from construct import ConstructError
 
-from gateway.engine import codes
 from gateway.errors import CanvhalError
-from gateway.events import Event
 from gateway.link import streams, wire
 from gateway.link.client_session import ClientSession, Done
 from gateway.link.codec import KIND_OF_TYPE
 from gateway.link.endpoint import parse_endpoint
 from gateway.link.held_keys import net_key_changes
 from gateway.plan import Config, find_config
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 
 MAX_QUEUED_EVENTS = 65536
 _MAX_UNSENT = 1 << 16

@@ -9,11 +9,11 @@ from typing import Any
 
 from construct import ConstructError
 
-from gateway.engine import codes
-from gateway.events import Event
 from gateway.link import framing, schema, wire
 from gateway.link.mirror import Mirror, parse_configs
 from gateway.link.quick_values import parse_message
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 
 PING_NS = 200_000_000
 # With no good frame for this long, or no end to losses, every value becomes UNAVAILABLE.

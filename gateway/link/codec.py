@@ -3,8 +3,8 @@ where construct cannot. Tests hold it to gateway.link.schema and to the golden v
 
 import struct
 
-from gateway.engine import codes
 from gateway.link import wire
+from gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

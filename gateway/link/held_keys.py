@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from gateway.events import Event
+from gateway.vhal.events import Event
 
 _DOWN, _UP = 0, 1
 

@@ -3,10 +3,10 @@
 import json
 from binascii import crc32
 
-from gateway.engine.codes import AVAILABLE
 from gateway.engine.core import Cell, Engine
 from gateway.engine.faults import PAST_THE_END
 from gateway.link import codec, wire
+from gateway.vhal.codes import AVAILABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from gateway.engine import codes
-from gateway.events import Event
 from gateway.link import schema, wire
 from gateway.link.held_keys import HeldKeys
 from gateway.plan import Area, Config
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 from gateway.vhal.labels import Labeller, labeller
 
 Key = tuple[int, int]

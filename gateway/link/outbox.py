@@ -2,11 +2,11 @@
 
 import struct
 
-from gateway.engine.codes import AVAILABLE, NEVER
 from gateway.engine.core import Cell
 from gateway.engine.sampler import Sampler
 from gateway.link import codec, wire
 from gateway.link.hub import Hub, state_of
+from gateway.vhal.codes import AVAILABLE, NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ import stat
 from collections.abc import Container, Iterable
 from contextlib import suppress
 
-from gateway.engine.codes import NEVER
 from gateway.errors import CanvhalError
 from gateway.link import streams, wire
 from gateway.link.endpoint import Endpoint
 from gateway.link.hub import Hub
 from gateway.link.session import Session, refusal
 from gateway.link.streams import Stream, cause_of
+from gateway.vhal.codes import NEVER
 
 MAX_CLIENTS = 32
 MAX_ENDPOINTS = 16

@@ -3,12 +3,12 @@
 import struct
 
 from gateway import VERSION
-from gateway.engine import codes
 from gateway.engine.values import CONVERTERS
 from gateway.link import codec, framing, wire
 from gateway.link.hub import Hub, state_of
 from gateway.link.outbox import Outbox
 from gateway.link.transit import Transit
+from gateway.vhal import codes
 
 MAX_QUEUED_REPLIES = 64
 _CHUNK_SIZE = 400

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from gateway.engine import codes
-from gateway.engine.mapped import look_up
 from gateway.engine.reading import NAMES
+from gateway.engine.rules.mapped import look_up
 from gateway.engine.values import CONVERTERS
 from gateway.profile.error_codes import Ranges, holds
 from gateway.profile.exact import meant_fraction
@@ -16,6 +15,7 @@ from gateway.profile.mapping import AreaMapper, AreaRule
 from gateway.profile.readings import raw_value, scaled_value
 from gateway.profile.signals import SignalRef
 from gateway.profile.terms import Term
+from gateway.vhal import codes
 from gateway.vhal.units import Conversion
 
 _SLOT = re.compile(r"\$([a-z]+)(\d+)\$")

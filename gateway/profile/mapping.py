@@ -9,7 +9,6 @@ from typing import Any
 
 from pydantic import Field
 
-from gateway.engine import codes
 from gateway.engine.values import CONVERTERS, MAX_BYTES, MAX_ITEMS
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
@@ -21,7 +20,7 @@ from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
 from gateway.profile.readings import named_value
 from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, UNKNOWN_CYCLE_TIMEOUT_S, Timing
 from gateway.profile.terms import Term, combine, constant, convert, list_of, need_number
-from gateway.vhal import units
+from gateway.vhal import codes, units
 from gateway.vhal.bounds import BOUNDS
 from gateway.vhal.catalogue import Property
 

@@ -4,10 +4,10 @@ A gate exists only in a gateway that was started with --allow-transmit. It knows
 the profile lists and no others: callers name one by its place in that list.
 """
 
-from gateway.engine import codes
-from gateway.engine.codes import NEVER
 from gateway.transmit.lane import Lane
 from gateway.transmit.listed import Listed
+from gateway.vhal import codes
+from gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

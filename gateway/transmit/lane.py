@@ -1,6 +1,6 @@
 """Follows the one frame that may be on its way to a bus, until it is confirmed or taken back."""
 
-from gateway.engine import codes
+from gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,9 +2,9 @@
 
 from gateway.engine import faults
 from gateway.engine.bits import write_field
-from gateway.engine.codes import NEVER
 from gateway.engine.integrity import Integrity
 from gateway.engine.reading import Reading
+from gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

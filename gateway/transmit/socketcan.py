@@ -5,10 +5,10 @@ import logging
 import socket
 import struct
 
-from gateway.engine import codes
 from gateway.sources import netlink
 from gateway.sources.buses import SocketCanBus
 from gateway.sources.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
+from gateway.vhal import codes
 
 VIRTUAL_KINDS = ("vcan", "vxcan")
 _EXTENDED_ID, _REMOTE_ID = 0x80000000, 0x40000000

@@ -1,9 +1,9 @@
 """A client's set, turned into a frame. The property changes only when the bus says so."""
 
-from gateway.engine import codes
 from gateway.engine.values import is_supported
 from gateway.transmit.gate import Gate
 from gateway.transmit.listed import raw_of
+from gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,7 +7,6 @@ from string import Template
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
-from gateway.engine import codes
 from gateway.engine.core import Engine
 from gateway.errors import CanvhalError
 from gateway.link.codec import encode_configs
@@ -15,7 +14,7 @@ from gateway.plan import Config, Plan
 from gateway.profile.sections.head_unit import HeadUnit, Rotary
 from gateway.resources import data_folder
 from gateway.transmit.writes import offer_writes
-from gateway.vhal import catalogue
+from gateway.vhal import catalogue, codes
 from host_tools.android_export import overlay
 from host_tools.bridge import release
 from host_tools.bridge.payload import payload_of

@@ -5,16 +5,15 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from gateway.decoder import Decoder
-from gateway.engine import codes
 from gateway.errors import CanvhalError, did_you_mean
-from gateway.events import Event, status_name
 from gateway.plan import Config, find_config
 from gateway.profile.builder import Builder
 from gateway.replay import LONGEST_PAUSE_NS
 from gateway.sources.channels import ChannelRouter
 from gateway.sources.logs import frames_of, open_log
 from gateway.sources.ring import EXTENDED, Frame
-from gateway.vhal import catalogue
+from gateway.vhal import catalogue, codes
+from gateway.vhal.events import Event, status_name
 from gateway.vhal.labels import labeller
 from host_tools.bench.car import Car, Fault, SignalValue
 from host_tools.bench.rigs import Rig

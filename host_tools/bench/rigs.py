@@ -4,9 +4,7 @@ import time
 from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
-from gateway.engine import codes
 from gateway.errors import CanvhalError
-from gateway.events import Event
 from gateway.link import wire
 from gateway.link.client import Client
 from gateway.link.client_session import ClientSession
@@ -18,6 +16,8 @@ from gateway.plan import Bus, Config, Plan
 from gateway.sources.ring import Frame
 from gateway.transmit.player import Player
 from gateway.transmit.switch import in_simulation
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 
 
 class Rig(Protocol):

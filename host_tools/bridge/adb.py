@@ -9,9 +9,9 @@ import threading
 from contextlib import suppress
 from itertools import accumulate
 
-from gateway.events import Event
 from gateway.plan import Config
 from gateway.vhal import catalogue
+from gateway.vhal.events import Event
 from host_tools.bridge.injection import Refused
 from host_tools.bridge.payload import payload_of
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
-from gateway.engine import codes
-from gateway.events import Event
 from gateway.plan import Config
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 from host_tools.bridge.address import host_and_port
 from host_tools.bridge.injection import Refused
 from host_tools.bridge.messages import emulator

@@ -4,9 +4,9 @@ import time
 from collections import Counter
 from typing import Protocol
 
-from gateway.engine import codes
-from gateway.events import Event
 from gateway.plan import Config
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 from host_tools.bridge import release
 from host_tools.bridge.clocks import Clock
 from host_tools.bridge.vehicle import Key, Vehicle, key_of

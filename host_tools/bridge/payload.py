@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gateway.engine import codes
+from gateway.vhal import codes
 
 
 class Payload(NamedTuple):

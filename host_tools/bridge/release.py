@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gateway.engine import codes
 from gateway.plan import Area, Config
-from gateway.vhal import catalogue
+from gateway.vhal import catalogue, codes
 
 OLDEST, NEWEST = 13, 16
 POWER_HANDSHAKE = ("AP_POWER_STATE_REQ", "AP_POWER_STATE_REPORT")

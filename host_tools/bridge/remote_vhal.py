@@ -8,9 +8,9 @@ from typing import Any
 import grpc
 
 from gateway import VERSION
-from gateway.engine import codes
-from gateway.events import Event, status_name
 from gateway.plan import Area, Config
+from gateway.vhal import codes
+from gateway.vhal.events import Event, status_name
 from host_tools.bridge import release
 from host_tools.bridge.messages import GRPC_PACKAGE, remote
 from host_tools.bridge.payload import Payload, filler_payload, payload_of, value_of

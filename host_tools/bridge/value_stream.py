@@ -4,9 +4,9 @@ import threading
 import time
 from typing import NamedTuple
 
-from gateway.engine import codes
-from gateway.events import Event
 from gateway.link.held_keys import HeldKeys
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 from host_tools.bridge.vehicle import Key, Vehicle, is_news, key_of
 
 MAX_QUEUED = 4096

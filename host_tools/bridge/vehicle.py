@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gateway.engine import codes
 from gateway.errors import CanvhalError
-from gateway.events import Event
 from gateway.link.client import Client
 from gateway.plan import Area, Config
+from gateway.vhal import codes
+from gateway.vhal.events import Event
 from host_tools.bridge import release
 from host_tools.bridge.clocks import Clock
 from host_tools.console import say

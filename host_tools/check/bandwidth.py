@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from gateway.engine import codes
 from gateway.link import codec, framing
 from gateway.link.outbox import FULL_BODY
 from gateway.plan import Plan
+from gateway.vhal import codes
 from host_tools.check import Finding
 
 _BAUDS = (115200, 230400, 460800, 921600, 3000000)

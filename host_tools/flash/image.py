@@ -89,7 +89,7 @@ def make_image(plan: Plan, board: Board, baud: int, may_transmit: bool = False) 
         "filters": acceptance(plan["messages"]),
     }
     compiled, data = store_plan(plan, may_transmit)
-    modules = ["board.pico.sending"] * may_transmit + ["gateway.engine.stored"] * bool(settings["keeps_settings"])
+    modules = ["board.pico.sending"] * may_transmit + ["gateway.engine.rules.stored"] * bool(settings["keeps_settings"])
     build = hashlib.sha256(repr((gateway.VERSION, settings, plan)).encode()).hexdigest()[:12]
     return Image(f"SETTINGS = {settings | {'build': build}!a}\n{compiled}{decoder_source(plan)}", data, modules, build)
 

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gateway.engine import codes
-from gateway.events import Event
 from gateway.plan import Config
 from gateway.text import printable
-from gateway.vhal import catalogue
+from gateway.vhal import catalogue, codes
+from gateway.vhal.events import Event
 from host_tools.output import shown_value
 
 _SECOND = 1_000_000_000

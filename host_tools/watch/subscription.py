@@ -1,8 +1,8 @@
 """A subscription that follows the gateway when it comes back with another profile."""
 
-from gateway.engine import codes
 from gateway.link.client import Client
 from gateway.plan import Config
+from gateway.vhal import codes
 
 
 class Subscription:

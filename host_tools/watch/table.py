@@ -8,7 +8,7 @@ from textual.geometry import Region, Size
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from gateway.engine import codes
+from gateway.vhal import codes
 from host_tools.watch.model import Row
 
 _FLASH_NS = 400_000_000

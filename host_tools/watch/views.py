@@ -5,8 +5,8 @@ import sys
 from collections.abc import Callable
 
 from gateway.errors import CanvhalError
-from gateway.events import Event
 from gateway.link.client import Client
+from gateway.vhal.events import Event
 from host_tools.options import Format
 from host_tools.output import Printer
 from host_tools.watch.subscription import Subscription

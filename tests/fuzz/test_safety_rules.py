@@ -14,9 +14,13 @@ pytestmark = pytest.mark.mutation
 GATE, LANE, LISTED = (f"gateway/transmit/{name}.py" for name in ("gate", "lane", "listed"))
 # The file, the right text and the wrong one.
 BREAKS = {
-    "sign of speed": ("gateway/engine/speed.py", "-speed if reversing and speed > 0 else speed", "speed"),
-    "sign of ticks": ("gateway/engine/wheels.py", "        if reversing:", "        if False:"),
-    "wheel order": ("gateway/engine/wheels.py", '= spec["places"]', '= [(0, 1, 2, 4, 3)[at] for at in spec["places"]]'),
+    "sign of speed": ("gateway/engine/rules/speed.py", "-speed if reversing and speed > 0 else speed", "speed"),
+    "sign of ticks": ("gateway/engine/rules/wheels.py", "        if reversing:", "        if False:"),
+    "wheel order": (
+        "gateway/engine/rules/wheels.py",
+        '= spec["places"]',
+        '= [(0, 1, 2, 4, 3)[at] for at in spec["places"]]',
+    ),
     "timeout": ("native/decoder.c", "input->seen_ns + input->timeout_ns", "input->seen_ns + 2 * input->timeout_ns"),
     "stale input": ("gateway/engine/core.py", "                raw = None\n", "                raw = raw_of[index]\n"),
     "checksum": ("native/decoder.c", "if (verdict == CV_INTACT)", "if (verdict != CV_FROZEN)"),

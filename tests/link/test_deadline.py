@@ -5,7 +5,7 @@ import struct
 import pytest
 
 from gateway.engine.core import Engine
-from gateway.engine.stored import Settings
+from gateway.engine.rules.stored import Settings
 from gateway.link import framing, schema, wire
 from gateway.link.client_session import ClientSession
 from gateway.link.hub import Hub, documents_of

@@ -5,7 +5,7 @@ from itertools import pairwise
 import cantools
 import pytest
 
-from gateway.engine.obd_frame import SENSORS, sensor_value
+from gateway.engine.rules.obd_frame import SENSORS, sensor_value
 from gateway.profile.cache import load_plan
 from gateway.profile.locate import locate_profile
 from gateway.sources.ring import EXTENDED, Frame

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from gateway.engine.driving_status import UNRESTRICTED
+from gateway.engine.rules.driving_status import UNRESTRICTED
 from gateway.profile.builder import Builder, plain_area
 from gateway.profile.definitions import vendor_property
 from gateway.profile.document import Table

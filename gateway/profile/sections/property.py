@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.engine import codes
 from gateway.errors import did_you_mean
 from gateway.plan import Area
 from gateway.profile.builder import Builder, plain_area
@@ -15,7 +14,7 @@ from gateway.profile.problems import KeyPath, Mistake
 from gateway.profile.rates import RateKeys, rate_settings
 from gateway.profile.wheel_ticks import build_wheel_ticks
 from gateway.profile.writing import SINGLE_NUMBERS, compile_write
-from gateway.vhal import catalogue
+from gateway.vhal import catalogue, codes
 from gateway.vhal.catalogue import Property
 from gateway.vhal.temperature import temperature_grid_problem
 

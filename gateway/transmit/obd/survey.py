@@ -5,7 +5,7 @@ from itertools import cycle
 from typing import Any
 
 from gateway.engine.core import Engine
-from gateway.engine.obd_frame import SENSORS, diagnostic_frame, sensor_value
+from gateway.engine.rules.obd_frame import SENSORS, diagnostic_frame, sensor_value
 from gateway.transmit.obd.question import Answers
 
 # Yields requests, or None to pass, and is sent each one's answers.

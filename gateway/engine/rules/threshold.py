@@ -1,8 +1,8 @@
 """A flag from a level, with hysteresis and a hold time: night mode from a light sensor."""
 
-from gateway.engine.codes import NEVER
 from gateway.engine.core import Engine, Rule
 from gateway.engine.reading import Reading
+from gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

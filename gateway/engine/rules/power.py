@@ -1,9 +1,9 @@
 """The vehicle's side of Android's power handshake: AP_POWER_STATE_REQ out, AP_POWER_STATE_REPORT in."""
 
-from gateway.engine import codes
-from gateway.engine.codes import NEVER
 from gateway.engine.core import Engine, Rule, Timer
 from gateway.engine.reading import Reading
+from gateway.vhal import codes
+from gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """PERF_VEHICLE_SPEED, with its sign from the profile's direction."""
 
 from gateway.engine.core import Engine, Rule
-from gateway.engine.mapped import Mapped
+from gateway.engine.rules.mapped import Mapped
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from gateway.engine.core import Engine, Rule
 from gateway.engine.reading import Reading
-from gateway.engine.wheel_steps import CounterSteps, SpeedSteps
+from gateway.engine.rules.wheel_steps import CounterSteps, SpeedSteps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from gateway.engine import codes
+from gateway.vhal import codes
 
 
 class Event(NamedTuple):

@@ -1,9 +1,9 @@
 """Buttons: one down and one up for each press, whichever of a key's sources hold it."""
 
-from gateway.engine.codes import INT32_VEC
 from gateway.engine.core import Engine, Rule
-from gateway.engine.mapped import look_up
 from gateway.engine.reading import Reading
+from gateway.engine.rules.mapped import look_up
+from gateway.vhal.codes import INT32_VEC
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
