@@ -14,8 +14,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from benchmarks._shared import FIVE_SIGNALS, mustang
+from gateway.frames.logs.opening import frames_of, open_log
 from gateway.link.client_session import ClientSession
-from gateway.sources.logs import frames_of, open_log
 from gateway.vhal.events import Event
 
 # SIGUSR1 holds the interpreter for a second.

@@ -10,9 +10,9 @@ from cantools.database.can import Database, Message
 from benchmarks._shared import corpus, report
 from benchmarks._tables import tables_for
 from gateway._native import lib
-from gateway.decoder import Decoder
+from gateway.frames.decoder import Decoder
+from gateway.frames.ring import EXTENDED, Frame, Ring
 from gateway.plan import NEVER_NS
-from gateway.sources.ring import EXTENDED, Frame, Ring
 
 _FRAMES = 8192
 

@@ -7,10 +7,10 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks._shared import mustang, report
+from gateway.frames.logs.frame_log import FrameLog
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.replay import Replay
 from gateway.profile.cache import load_plan
-from gateway.replay import Replay
-from gateway.sources.frame_log import FrameLog
-from gateway.sources.logs import frames_of, open_log
 from host_tools.demo_drive import demo_frames
 
 

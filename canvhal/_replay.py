@@ -35,8 +35,8 @@ def replay(
     """The values that `canvhal replay` prints. What could not be read of the log comes as warnings."""
     import warnings
 
-    from gateway.replay import Replay
-    from gateway.sources.logs import open_log
+    from gateway.frames.logs.opening import open_log
+    from gateway.frames.replay import Replay
     from gateway.vhal.labels import labeller
 
     if rate is not None and not 0.001 <= rate <= 100:

@@ -2,9 +2,9 @@
 
 import sys
 
-from gateway.arguments import parse_options
 from gateway.errors import CanvhalError
-from gateway.run import run
+from gateway.service.arguments import parse_options
+from gateway.service.run import run
 from gateway.text import printable
 
 try:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import count
 
 from gateway.engine.integrity import Integrity
+from gateway.frames.ring import Frame
 from gateway.profile.cache import load_plan
 from gateway.profile.database import load_database
 from gateway.resources import data_folder
-from gateway.sources.ring import Frame
 
 DURATION_S = 22
 _STEP_MS = 10

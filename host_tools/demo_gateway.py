@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+from gateway.frames.logs.frame_log import FrameLog
+from gateway.frames.replay import Replay
 from gateway.link.endpoint import Endpoint
-from gateway.paced_replay import serve_replay
 from gateway.profile.cache import load_plan
-from gateway.replay import Replay
-from gateway.sources.frame_log import FrameLog
+from gateway.service.paced_replay import serve_replay
 from host_tools.demo_drive import demo_frames
 
 

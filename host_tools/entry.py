@@ -11,8 +11,8 @@ from host_tools.console import say
 
 def _dispatch(arguments: list[str]) -> None:
     if arguments[:1] == ["run"]:
-        from gateway.arguments import parse_options
-        from gateway.run import run
+        from gateway.service.arguments import parse_options
+        from gateway.service.run import run
 
         options = None
         with suppress(CanvhalError):  # Typer then gives the help, or says what is wrong

@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
-from gateway.decoder import BETWEEN_LOGS_NS
-from gateway.replay import LONGEST_PAUSE_NS, Window
-from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import Frame
+from gateway.frames.decoder import BETWEEN_LOGS_NS
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.replay import LONGEST_PAUSE_NS, Window
+from gateway.frames.ring import Frame
 from gateway.transmit.player import Player
 from host_tools.console import say
 

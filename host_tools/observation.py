@@ -14,11 +14,11 @@ from typing import NamedTuple
 from cantools.database.can import Message
 
 from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
+from gateway.frames.logs.log_bytes import LogBytes
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.ring import ERROR, EXTENDED, REMOTE, Ring
 from gateway.plan import pgn_mask
 from gateway.profile.tables import Tables
-from gateway.sources.log_bytes import LogBytes
-from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import ERROR, EXTENDED, REMOTE, Ring
 from host_tools.pauses import Gap, Traffic
 
 SAMPLE_FRAMES = 200_000

@@ -4,8 +4,8 @@ import sys
 import time
 
 from gateway.engine.core import Cell
+from gateway.frames.replay import LONGEST_PAUSE_NS, Listener, Replay
 from gateway.plan import find_config
-from gateway.replay import LONGEST_PAUSE_NS, Listener, Replay
 from host_tools.console import progress_bar
 from host_tools.options import Format
 from host_tools.output import Printer

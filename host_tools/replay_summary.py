@@ -4,10 +4,10 @@ from contextlib import closing, suppress
 from itertools import islice
 
 from gateway.errors import CanvhalError
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.replay import Replay
+from gateway.frames.ring import ERROR, EXTENDED
 from gateway.plan import Plan
-from gateway.replay import Replay
-from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import ERROR, EXTENDED
 
 _SAMPLE_FRAMES = 20_000
 _PGN_MASK = 0x03FFFF00

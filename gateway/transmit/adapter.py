@@ -4,8 +4,8 @@ import errno
 import logging
 import time
 
-from gateway.sources.buses import ECHOING_DRIVERS, PythonCanBus
-from gateway.sources.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
+from gateway.frames.buses.opening import ECHOING_DRIVERS, PythonCanBus
+from gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
 
 _WITHOUT_WIRES = ("virtual", "udp_multicast")
 

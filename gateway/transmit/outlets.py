@@ -1,6 +1,6 @@
 """Chooses the outlet of a live bus."""
 
-from gateway.sources.buses import LiveBus, PythonCanBus, SocketCanBus
+from gateway.frames.buses.opening import LiveBus, PythonCanBus, SocketCanBus
 from gateway.transmit.adapter import AdapterOutlet
 from gateway.transmit.socketcan import SocketCanOutlet
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 
 from gateway.errors import CanvhalError
+from gateway.frames.buses import netlink
+from gateway.frames.buses.opening import Sink, SocketCanBus, on_interface, open_bus
+from gateway.frames.ring import BUS_DOWN, ERROR, Frame, Ring
 from gateway.plan import Bus
-from gateway.sources import netlink
-from gateway.sources.buses import Sink, SocketCanBus, on_interface, open_bus
-from gateway.sources.ring import BUS_DOWN, ERROR, Frame, Ring
 from gateway.transmit.outlets import outlet_of
 from gateway.transmit.socketcan import VIRTUAL_KINDS
 

@@ -5,9 +5,9 @@ import logging
 import socket
 import struct
 
-from gateway.sources import netlink
-from gateway.sources.buses import SocketCanBus
-from gateway.sources.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
+from gateway.frames.buses import netlink
+from gateway.frames.buses.opening import SocketCanBus
+from gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
 from gateway.vhal import codes
 
 VIRTUAL_KINDS = ("vcan", "vxcan")

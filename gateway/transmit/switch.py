@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable, Sequence
 
-from gateway.pipeline import Pipeline
-from gateway.sources.buses import LiveBus
-from gateway.sources.ring import EXTENDED, FD, Frame
+from gateway.frames.buses.opening import LiveBus
+from gateway.frames.pipeline import Pipeline
+from gateway.frames.ring import EXTENDED, FD, Frame
 from gateway.transmit.gate import Gate
 from gateway.transmit.outlets import outlet_of
 from gateway.transmit.parts import Outlet, Present

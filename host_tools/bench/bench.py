@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from gateway.decoder import Decoder
 from gateway.errors import CanvhalError, did_you_mean
+from gateway.frames.channels import ChannelRouter
+from gateway.frames.decoder import Decoder
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.replay import LONGEST_PAUSE_NS
+from gateway.frames.ring import EXTENDED, Frame
 from gateway.plan import Config, find_config
 from gateway.profile.builder import Builder
-from gateway.replay import LONGEST_PAUSE_NS
-from gateway.sources.channels import ChannelRouter
-from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import EXTENDED, Frame
 from gateway.vhal import catalogue, codes
 from gateway.vhal.events import Event, status_name
 from gateway.vhal.labels import labeller

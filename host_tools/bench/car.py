@@ -9,13 +9,13 @@ from cantools.database.can import Signal
 from gateway.engine.bits import read_field, write_field
 from gateway.engine.integrity import Integrity
 from gateway.errors import CanvhalError
+from gateway.frames.ring import EXTENDED, FD, Frame
 from gateway.plan import NEVER_NS
 from gateway.profile.builder import Builder
 from gateway.profile.problems import Mistake
 from gateway.profile.readings import named_value
 from gateway.profile.signals import MessageRef, SignalRef, multiplexers_of
 from gateway.profile.tables import check_mappable
-from gateway.sources.ring import EXTENDED, FD, Frame
 
 Fault = Literal["", "silence", "corrupt", "freeze"]
 SignalValue = bool | int | float | str

@@ -5,15 +5,15 @@ from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
 from gateway.errors import CanvhalError
+from gateway.frames.pipeline import Pipeline
+from gateway.frames.ring import Frame
 from gateway.link import wire
 from gateway.link.client import Client
 from gateway.link.client_session import ClientSession
 from gateway.link.codec import KIND_OF_TYPE
 from gateway.link.hub import Hub, documents_of
 from gateway.link.session import Session
-from gateway.pipeline import Pipeline
 from gateway.plan import Bus, Config, Plan
-from gateway.sources.ring import Frame
 from gateway.transmit.player import Player
 from gateway.transmit.switch import in_simulation
 from gateway.vhal import codes

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 from gateway.engine.core import Cell
 from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
+from gateway.frames.channels import ChannelRouter
+from gateway.frames.logs.opening import open_log
+from gateway.frames.replay import Replay
+from gateway.frames.ring import Ring
 from gateway.plan import has_senders
 from gateway.profile.builder import Builder
 from gateway.profile.error_codes import stated_range
-from gateway.replay import Replay
-from gateway.sources.channels import ChannelRouter
-from gateway.sources.logs import open_log
-from gateway.sources.ring import Ring
 from gateway.vhal.catalogue import area_name
 from gateway.vhal.conformance.subject import Sample
 from host_tools.check import Finding

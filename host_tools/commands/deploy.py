@@ -47,7 +47,7 @@ def command(
 
     from gateway.plan import transmittable
     from gateway.profile.cache import load_plan
-    from gateway.run import choose_interfaces
+    from gateway.service.run import choose_interfaces
     from host_tools.bridge.address import grpc_address
     from host_tools.deploy import release
     from host_tools.deploy.hats import find_hat

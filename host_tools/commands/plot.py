@@ -17,9 +17,9 @@ def _from_log(path: str, profile: str, channels: dict[str, str]) -> tuple[dict[s
     from contextlib import closing
 
     from gateway.engine.core import Cell
+    from gateway.frames.logs.opening import open_log
+    from gateway.frames.replay import Replay
     from gateway.profile.cache import load_plan
-    from gateway.replay import Replay
-    from gateway.sources.logs import open_log
     from gateway.vhal.catalogue import area_name
     from gateway.vhal.labels import labeller
     from host_tools.plotting import Panel

@@ -30,12 +30,12 @@ def command(
     import time
     from contextlib import ExitStack, closing, suppress
 
-    from gateway.daemon import log_to_standard_error
+    from gateway.frames.buses.opening import Sink, on_interface, open_bus
+    from gateway.frames.recording import Recorder, parse_size
+    from gateway.frames.ring import Ring
     from gateway.plan import Bus
     from gateway.profile.cache import load_plan
-    from gateway.recording import Recorder, parse_size
-    from gateway.sources.buses import Sink, on_interface, open_bus
-    from gateway.sources.ring import Ring
+    from gateway.service.daemon import log_to_standard_error
 
     plain = Bus(name="", interface="", driver="socketcan", bitrate=bitrate, data_bitrate=None, fd=False, options={})
     buses = [on_interface(plain, name) for name in interfaces or ()] or (load_plan(profile)["buses"] if profile else [])

@@ -52,10 +52,10 @@ def command(
     """
     from contextlib import closing
 
+    from gateway.frames.logs.opening import open_log
+    from gateway.frames.replay import Replay, Window
     from gateway.plan import NEVER_NS, failures
     from gateway.profile.cache import load_plan
-    from gateway.replay import Replay, Window
-    from gateway.sources.logs import open_log
     from host_tools.replay_summary import summary_lines
 
     window = Window(min(round(start * 1e9), NEVER_NS // 2), min(round((end or 1e10) * 1e9), NEVER_NS // 2))
@@ -81,7 +81,7 @@ def command(
     with closing(Replay(plan, lambda: map(open_log, logs), name_pairs(channel, "--channel"), window, loop)) as replay:
         if serve:
             from gateway.link.endpoint import parse_endpoint
-            from gateway.paced_replay import serve_replay
+            from gateway.service.paced_replay import serve_replay
 
             serve_replay(replay, map(parse_endpoint, serve), speed or 1, wait).run()
         else:

@@ -28,7 +28,7 @@ def command(
       canvhal run -p my-car.toml --interface vcan0 --serve unix:/tmp/car.sock --record drive.log
       canvhal run -p my-car.toml --interface slcan:/dev/ttyACM0 --serve pty:/tmp/car
     """
-    from gateway.run import Options, run
+    from gateway.service.run import Options, run
 
     options = Options(profile, serve, interface or [], allow_transmit, state_dir, record, record_size, record_files)
     raise typer.Exit(run(options))

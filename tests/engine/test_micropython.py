@@ -5,9 +5,9 @@ import subprocess
 
 import pytest
 
-from gateway.decoder import Decoder
+from gateway.frames.decoder import Decoder
+from gateway.frames.ring import Ring
 from gateway.profile.cache import load_plan
-from gateway.sources.ring import Ring
 from host_tools.demo_drive import demo_frames
 from tests.support.cars import replay_frames
 from tests.support.tools import ROOT, need_program

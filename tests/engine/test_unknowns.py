@@ -2,8 +2,8 @@
 
 import pytest
 
+from gateway.frames.ring import EXTENDED, Frame
 from gateway.profile.cache import load_plan
-from gateway.sources.ring import EXTENDED, Frame
 from gateway.vhal import codes
 from tests.support.cars import Car, candump_text, replay_frames
 from tests.support.rig import Rig

@@ -26,7 +26,7 @@ BREAKS = {
     "checksum": ("native/decoder.c", "if (verdict == CV_INTACT)", "if (verdict != CV_FROZEN)"),
     "frozen counter": ("native/decoder.c", "if (verdict == CV_INTACT)", "if (verdict != CV_CORRUPT)"),
     "link checksum": ("gateway/link/framing.py", "return message if struct", "return message if True or struct"),
-    "transmit flag": ("gateway/run.py", "        if options.allow_transmit:", "        if True:"),
+    "transmit flag": ("gateway/service/run.py", "        if options.allow_transmit:", "        if True:"),
     "listed ids": (GATE, "and not message.also_has(other_id)", "and False"),
     "interlock": (GATE, "if not message.is_open():", "if False:"),
     "unknown input": ("gateway/profile/sections/transmit.py", "is_strict=True", "is_strict=False"),

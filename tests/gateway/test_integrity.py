@@ -12,9 +12,9 @@ from e2e import p01, p02, p05
 from gateway.engine import faults
 from gateway.engine.integrity import Integrity
 from gateway.errors import CanvhalError
-from gateway.pipeline import Pipeline
+from gateway.frames.pipeline import Pipeline
+from gateway.frames.ring import EXTENDED, Frame
 from gateway.profile.cache import load_plan
-from gateway.sources.ring import EXTENDED, Frame
 from tests.support.cars import Car
 
 DBC = """

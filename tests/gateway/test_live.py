@@ -15,13 +15,13 @@ from contextlib import closing
 import can
 import pytest
 
-from gateway.daemon import _RateLimit
+from gateway.frames.pipeline import Pipeline
+from gateway.frames.ring import EXTENDED, Ring
 from gateway.link import framing, schema, wire
 from gateway.link.client import Client, LinkError
 from gateway.link.server import MAX_CLIENTS
-from gateway.live import LiveFeed
-from gateway.pipeline import Pipeline
-from gateway.sources.ring import EXTENDED, Ring
+from gateway.service.daemon import _RateLimit
+from gateway.service.live import LiveFeed
 from tests.support.cars import Car
 from tests.support.live import (
     DBC,
@@ -332,5 +332,5 @@ def test_a_start_from_the_cache_loads_no_heavy_library(car, link):
     _ = car.plan
     imports = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stderr
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert "gateway.live" in loaded
+    assert "gateway.service.live" in loaded
     assert not loaded & {"cantools", "pydantic", "can", "construct", "typer", "rich"}

@@ -9,10 +9,10 @@ import pytest
 
 from gateway.engine.bits import read_field, write_field
 from gateway.engine.integrity import Integrity
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.ring import EXTENDED
 from gateway.profile.compiler import compile_profile
 from gateway.profile.locate import locate_profile
-from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import EXTENDED
 from host_tools.demo_drive import demo_frames
 from tests.support.cars import replay_frames
 from tests.support.tools import ROOT

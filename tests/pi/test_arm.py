@@ -18,8 +18,8 @@ pytestmark = [pytest.mark.guest, pytest.mark.timeout(1200)]
 EMULATORS = {"arm64": "qemu-aarch64", "armhf": "qemu-arm"}
 REPLAY = """
 import json, sys
-from gateway.replay import Replay
-from gateway.sources.logs import open_log
+from gateway.frames.replay import Replay
+from gateway.frames.logs.opening import open_log
 for _ in Replay(json.load(open("plan.json")), lambda: [open_log(sys.argv[1])]).steps(
     lambda cell, time_ns: print(time_ns, cell.handle, cell.status, cell.value), None
 ):

@@ -7,10 +7,10 @@ from contextlib import closing
 import pytest
 
 from gateway.engine.integrity import Integrity
-from gateway.pipeline import Pipeline
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.pipeline import Pipeline
+from gateway.frames.ring import EXTENDED, Frame
 from gateway.profile.cache import load_plan
-from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import EXTENDED, Frame
 from host_tools.demo_drive import demo_frames
 from tests.gateway.test_integrity import SCHEMES, car_with
 from tests.host_tools.test_vehicles import LEAF

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.errors import CanvhalError
-from gateway.sources.logs import frames_of, open_log
-from gateway.sources.ring import ERROR, EXTENDED, FD, REMOTE
+from gateway.frames.logs.opening import frames_of, open_log
+from gateway.frames.ring import ERROR, EXTENDED, FD, REMOTE
 from tests.support.tools import need_program
 
 

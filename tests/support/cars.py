@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import cantools
 
+from gateway.frames.logs.frame_log import FrameLog
+from gateway.frames.replay import Replay
+from gateway.frames.ring import EXTENDED, Frame
 from gateway.profile.cache import load_plan
 from gateway.profile.locate import locate_profile
-from gateway.replay import Replay
-from gateway.sources.frame_log import FrameLog
-from gateway.sources.ring import EXTENDED, Frame
 from gateway.vhal.events import status_name
 
 DBC_HEAD = 'VERSION ""\n\nNS_ :\n\nBS_:\n\nBU_: Car\n\n'

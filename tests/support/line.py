@@ -1,10 +1,10 @@
 """Both ends of a link and the whole gateway, joined by a simulated line in simulated time."""
 
+from gateway.frames.pipeline import Pipeline
 from gateway.link import framing, schema
 from gateway.link.client_session import ClientSession
 from gateway.link.hub import Hub, documents_of
 from gateway.link.session import Session
-from gateway.pipeline import Pipeline
 
 MS = 1_000_000
 # The two ends' clocks have nothing to do with each other.

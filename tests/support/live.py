@@ -9,10 +9,10 @@ import time
 import tty
 from contextlib import ExitStack, contextmanager, suppress
 
+from gateway.frames.ring import EXTENDED
 from gateway.link.client import Client
 from gateway.profile.compiler import compile_profile
 from gateway.profile.locate import locate_profile
-from gateway.sources.ring import EXTENDED
 from host_tools.bench.car import Car
 from tests.support.tools import canvhal_running, wait_until
 

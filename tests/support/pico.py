@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from gateway.sources.ring import EXTENDED, REMOTE
+from gateway.frames.ring import EXTENDED, REMOTE
 from host_tools.flash.boards import find_board
 from host_tools.flash.image import compile_image, make_image, to_mpy
 from tests.support.tools import ROOT, need_program

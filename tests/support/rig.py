@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gateway.pipeline import Pipeline
+from gateway.frames.pipeline import Pipeline
 from gateway.transmit.switch import in_simulation
 
 STEP_NS = 10_000_000

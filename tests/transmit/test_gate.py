@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.errors import CanvhalError
+from gateway.frames.ring import Frame
 from gateway.link import codec, framing, wire
 from gateway.link.hub import Hub, documents_of
 from gateway.link.session import Session
-from gateway.sources.ring import Frame
 from tests.support.cars import Car
 from tests.support.rig import Rig
 

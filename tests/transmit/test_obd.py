@@ -6,9 +6,9 @@ import cantools
 import pytest
 
 from gateway.engine.rules.obd_frame import SENSORS, sensor_value
+from gateway.frames.ring import EXTENDED, Frame
 from gateway.profile.cache import load_plan
 from gateway.profile.locate import locate_profile
-from gateway.sources.ring import EXTENDED, Frame
 from gateway.vhal import catalogue
 from tests.support.obd import VIN, Controller
 from tests.support.rig import Rig

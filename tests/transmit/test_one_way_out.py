@@ -11,8 +11,8 @@ def sources_with(pattern):
 
 
 def test_one_module_opens_buses_and_it_sends_nothing():
-    assert sources_with(r"AF_CAN|can\.Bus\(") == {"gateway/sources/buses.py"}
-    assert "gateway/sources/buses.py" not in sources_with(r"\.send\w*\(")
+    assert sources_with(r"AF_CAN|can\.Bus\(") == {"gateway/frames/buses/opening.py"}
+    assert "gateway/frames/buses/opening.py" not in sources_with(r"\.send\w*\(")
 
 
 def test_only_outlets_reach_into_an_open_bus():

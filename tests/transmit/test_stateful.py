@@ -11,12 +11,12 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from gateway.frames.pipeline import Pipeline
+from gateway.frames.ring import Frame, Ring
 from gateway.link import wire
 from gateway.link.client_session import ClientSession
 from gateway.link.hub import Hub, documents_of
 from gateway.link.session import Session
-from gateway.pipeline import Pipeline
-from gateway.sources.ring import Frame, Ring
 from gateway.transmit.switch import PipelinePresent, Transmitter
 from tests.support.cars import Car
 

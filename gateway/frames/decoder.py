@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from gateway._native import ffi, lib
 from gateway.engine.integrity import ALGORITHMS, TERMS, covered_bits
 from gateway.errors import CanvhalError
+from gateway.frames.ring import Ring
 from gateway.plan import NEVER_NS, Field, Input, Message, has_senders
-from gateway.sources.ring import Ring
 
 # Time in nanoseconds, raw value, input index, flags: cv_change in native/decoder.h.
 Change = tuple[int, Any, int, int]

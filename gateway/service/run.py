@@ -7,16 +7,16 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.daemon import Systemd, log_to_standard_error
 from gateway.engine.core import Engine
 from gateway.errors import CanvhalError
+from gateway.frames.buses.opening import on_interface
+from gateway.frames.recording import Recorder, parse_size
 from gateway.link.endpoint import parse_endpoint
-from gateway.live import LiveFeed
 from gateway.plan import Plan, failures
 from gateway.profile.cache import load_plan
-from gateway.recording import Recorder, parse_size
-from gateway.service import Service
-from gateway.sources.buses import on_interface
+from gateway.service.daemon import Systemd, log_to_standard_error
+from gateway.service.live import LiveFeed
+from gateway.service.loop import Service
 from gateway.storage import state_folder, write_durably
 
 # The bus has slept for the profile's `shutdown_after`: whoever started the gateway should power off.

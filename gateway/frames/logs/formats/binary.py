@@ -9,9 +9,9 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from gateway.errors import CanvhalError
-from gateway.sources.log_bytes import LogBytes
-from gateway.sources.python_can import frame_of
-from gateway.sources.ring import Ring
+from gateway.frames.logs.log_bytes import LogBytes
+from gateway.frames.python_can import frame_of
+from gateway.frames.ring import Ring
 
 BLF_MAGIC = b"LOGG"
 MF4_MAGIC = (b"MDF ", b"UnFinMF ")

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gateway._native import ffi, lib
 from gateway.errors import CanvhalError, did_you_mean
+from gateway.frames.buses import netlink
+from gateway.frames.python_can import frame_of
+from gateway.frames.ring import BUS_DOWN, Frame, Ring
 from gateway.plan import Bus
-from gateway.sources import netlink
-from gateway.sources.python_can import frame_of
-from gateway.sources.ring import BUS_DOWN, Frame, Ring
 
 if TYPE_CHECKING:
     import can

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from gateway.decoder import BETWEEN_LOGS_NS, Counts
 from gateway.engine.core import Cell, Engine, Rule
 from gateway.engine.sampler import Sampler
 from gateway.errors import CanvhalError
-from gateway.pipeline import Pipeline
+from gateway.frames.channels import ChannelRouter
+from gateway.frames.decoder import BETWEEN_LOGS_NS, Counts
+from gateway.frames.logs.opening import LogReader
+from gateway.frames.pipeline import Pipeline
 from gateway.plan import NEVER_NS, Plan
-from gateway.sources.channels import ChannelRouter
-from gateway.sources.logs import LogReader
 from gateway.vhal.codes import AVAILABLE
 
 # A longer pause in a log is a clock that was set, or a night in the garage: it is skipped.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import islice
 
-from gateway.sources.ring import Frame, Ring
+from gateway.frames.ring import Frame, Ring
 
 
 class FrameLog:

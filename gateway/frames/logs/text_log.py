@@ -7,10 +7,10 @@ from contextlib import suppress
 
 from gateway._native import ffi, lib
 from gateway.errors import CanvhalError
-from gateway.sources.formats import asc, candump, crtd, tables, trc
-from gateway.sources.formats.lines import Format, Line
-from gateway.sources.log_bytes import LogBytes
-from gateway.sources.ring import ERROR, REMOTE, Frame, Ring
+from gateway.frames.logs.formats import asc, candump, crtd, tables, trc
+from gateway.frames.logs.formats.lines import Format, Line
+from gateway.frames.logs.log_bytes import LogBytes
+from gateway.frames.ring import ERROR, REMOTE, Frame, Ring
 from gateway.text import sniff_encoding
 
 MAX_LINE = 4096

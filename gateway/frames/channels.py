@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from gateway.decoder import Decoder
 from gateway.errors import CanvhalError, did_you_mean
+from gateway.frames.decoder import Decoder
 from gateway.plan import Bus
 
 

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
+from gateway.frames.pipeline import Pipeline
 from gateway.link.endpoint import Endpoint
 from gateway.link.hub import Clock, Hub, documents_of
 from gateway.link.server import Server
-from gateway.pipeline import Pipeline
 
 # Short, since a set counts as having waited from the last turn but one.
 _LONGEST_WAIT_NS = 100_000_000

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gateway._native import ffi, lib
 from gateway.errors import CanvhalError
-from gateway.sources.ring import Ring
+from gateway.frames.ring import Ring
 from gateway.storage import sync_folder
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gateway.errors import CanvhalError
-from gateway.run import RECORD_FILES, RECORD_SIZE, Options
+from gateway.service.run import RECORD_FILES, RECORD_SIZE, Options
 
 
 class _Parser(argparse.ArgumentParser):

@@ -6,12 +6,12 @@ from collections import deque
 from typing import Any
 
 from gateway._native import lib
+from gateway.frames.buses.opening import Sink, open_bus
+from gateway.frames.pipeline import Pipeline
+from gateway.frames.recording import Recorder
+from gateway.frames.ring import Ring
 from gateway.link.hub import Clock
-from gateway.pipeline import Pipeline
 from gateway.plan import Plan, transmittable
-from gateway.recording import Recorder
-from gateway.sources.buses import Sink, open_bus
-from gateway.sources.ring import Ring
 
 # A second and a half of two saturated 1 Mbit/s buses.
 RING_FRAMES = 1 << 16

@@ -2,10 +2,10 @@
 
 from typing import Protocol
 
-from gateway.decoder import Decoder
 from gateway.engine.core import Engine
+from gateway.frames.decoder import Decoder
+from gateway.frames.ring import Ring
 from gateway.plan import NEVER_NS, Plan
-from gateway.sources.ring import Ring
 
 
 class Sender(Protocol):

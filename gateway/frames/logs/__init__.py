@@ -1,0 +1,1 @@
+"""Log files and pipes, read into a ring."""

@@ -1,1 +1,0 @@
-"""Where frames come from: buses and log files, all feeding one kind of ring."""
