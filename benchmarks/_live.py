@@ -15,7 +15,7 @@ from pathlib import Path
 
 from benchmarks._shared import FIVE_SIGNALS, mustang
 from gateway.frames.logs.opening import frames_of, open_log
-from gateway.link.client_session import ClientSession
+from gateway.link.client.session import ClientSession
 from gateway.vhal.events import Event
 
 # SIGUSR1 holds the interpreter for a second.

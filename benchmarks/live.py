@@ -14,7 +14,7 @@ from benchmarks._live import Wires, cpu_seconds, feed, real_traffic, resident_mi
 from benchmarks._shared import CANVHAL, FIVE_SIGNALS, baseline, ford_baseline, mustang, report, run_measured
 from gateway.engine.bits import write_field
 from gateway.link import wire
-from gateway.link.client import Client
+from gateway.link.client.client import Client
 from gateway.profile.cache import load_plan
 
 _FIVE = {"PERF_VEHICLE_SPEED": 100.0, "WHEEL_TICK": 100, "TIRE_PRESSURE": 1, "GEAR_SELECTION": 0, "NIGHT_MODE": 0}

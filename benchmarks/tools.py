@@ -7,9 +7,9 @@ import time
 
 from benchmarks._shared import CANVHAL, report
 from gateway.engine.core import Engine
-from gateway.link.client_session import ClientSession
-from gateway.link.hub import Hub, documents_of
-from gateway.link.session import Session
+from gateway.link.client.session import ClientSession
+from gateway.link.server.hub import Hub, documents_of
+from gateway.link.server.session import Session
 from gateway.profile.cache import load_plan
 
 

@@ -10,7 +10,7 @@ class Client:
     """A link to a gateway, which reconnects by itself. Get one from `connect`."""
 
     def __init__(self, endpoint: str, timeout: float | None = None) -> None:
-        from gateway.link import client
+        from gateway.link.client import client
 
         self._link = client.Client(endpoint)
         try:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from gateway.frames.logs.frame_log import FrameLog
 from gateway.frames.replay import Replay
-from gateway.link.endpoint import Endpoint
+from gateway.link.transports.endpoint import Endpoint
 from gateway.profile.cache import load_plan
 from gateway.service.paced_replay import serve_replay
 from host_tools.demo_drive import demo_frames

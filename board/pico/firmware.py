@@ -11,8 +11,8 @@ from board.pico.decoder import Decoder
 from board.pico.mcp2515 import Mcp2515
 from board.pico.stored_plan import StoredPlan
 from gateway.engine.core import Engine
-from gateway.link.hub import Hub
-from gateway.link.session import Session
+from gateway.link.server.hub import Hub
+from gateway.link.server.session import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from gateway.frames.buses.opening import Sink, open_bus
 from gateway.frames.pipeline import Pipeline
 from gateway.frames.recording import Recorder
 from gateway.frames.ring import Ring
-from gateway.link.hub import Clock
+from gateway.link.server.hub import Clock
 from gateway.plan import Plan, transmittable
 
 # A second and a half of two saturated 1 Mbit/s buses.

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 from gateway.frames.pipeline import Pipeline
-from gateway.link.endpoint import Endpoint
-from gateway.link.hub import Clock, Hub, documents_of
-from gateway.link.server import Server
+from gateway.link.server.hub import Clock, Hub, documents_of
+from gateway.link.server.server import Server
+from gateway.link.transports.endpoint import Endpoint
 
 # Short, since a set counts as having waited from the last turn but one.
 _LONGEST_WAIT_NS = 100_000_000

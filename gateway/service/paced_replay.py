@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from gateway.frames.replay import LONGEST_PAUSE_NS, Replay
-from gateway.link.endpoint import Endpoint
-from gateway.link.hub import Clock
+from gateway.link.server.hub import Clock
+from gateway.link.transports.endpoint import Endpoint
 from gateway.service.loop import Service
 
 # Frames are taken in slices at least this long, so that a busy bus costs few turns of the loop.

@@ -11,7 +11,7 @@ from gateway.engine.core import Engine
 from gateway.errors import CanvhalError
 from gateway.frames.buses.opening import on_interface
 from gateway.frames.recording import Recorder, parse_size
-from gateway.link.endpoint import parse_endpoint
+from gateway.link.transports.endpoint import parse_endpoint
 from gateway.plan import Plan, failures
 from gateway.profile.cache import load_plan
 from gateway.service.daemon import Systemd, log_to_standard_error

@@ -8,11 +8,11 @@ from gateway.errors import CanvhalError
 from gateway.frames.pipeline import Pipeline
 from gateway.frames.ring import Frame
 from gateway.link import wire
-from gateway.link.client import Client
-from gateway.link.client_session import ClientSession
+from gateway.link.client.client import Client
+from gateway.link.client.session import ClientSession
 from gateway.link.codec import KIND_OF_TYPE
-from gateway.link.hub import Hub, documents_of
-from gateway.link.session import Session
+from gateway.link.server.hub import Hub, documents_of
+from gateway.link.server.session import Session
 from gateway.plan import Bus, Config, Plan
 from gateway.transmit.player import Player
 from gateway.transmit.switch import in_simulation

@@ -4,7 +4,7 @@ import threading
 import time
 from typing import NamedTuple
 
-from gateway.link.held_keys import HeldKeys
+from gateway.link.client.held_keys import HeldKeys
 from gateway.vhal import codes
 from gateway.vhal.events import Event
 from host_tools.bridge.vehicle import Key, Vehicle, is_news, key_of

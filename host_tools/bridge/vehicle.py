@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gateway.errors import CanvhalError
-from gateway.link.client import Client
+from gateway.link.client.client import Client
 from gateway.plan import Area, Config
 from gateway.vhal import codes
 from gateway.vhal.events import Event

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from gateway.link import codec, framing
-from gateway.link.outbox import FULL_BODY
+from gateway.link.server.outbox import FULL_BODY
 from gateway.plan import Plan
 from gateway.vhal import codes
 from host_tools.check import Finding

@@ -23,7 +23,7 @@ def command(
     Example:
       canvhal demo --format jsonl --rate 100
     """
-    from gateway.link.client import Client
+    from gateway.link.client.client import Client
     from gateway.vhal.events import Event
     from host_tools.demo_gateway import demo_gateway
     from host_tools.watch import views

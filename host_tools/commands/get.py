@@ -22,7 +22,7 @@ def command(
     """
     import time
 
-    from gateway.link.client import Client, LinkError
+    from gateway.link.client.client import Client, LinkError
     from host_tools.options import Format
     from host_tools.output import Printer
     from host_tools.values import find_area, status_code_name

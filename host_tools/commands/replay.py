@@ -80,7 +80,7 @@ def command(
         say(text)
     with closing(Replay(plan, lambda: map(open_log, logs), name_pairs(channel, "--channel"), window, loop)) as replay:
         if serve:
-            from gateway.link.endpoint import parse_endpoint
+            from gateway.link.transports.endpoint import parse_endpoint
             from gateway.service.paced_replay import serve_replay
 
             serve_replay(replay, map(parse_endpoint, serve), speed or 1, wait).run()

@@ -25,7 +25,7 @@ def command(
     """
     import json
 
-    from gateway.link.client import Client
+    from gateway.link.client.client import Client
     from host_tools.values import describe_refusal, find_area, parse_value, status_code_name
 
     with Client(endpoint) as client:

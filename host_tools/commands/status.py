@@ -11,7 +11,7 @@ def command(endpoint: EndpointArgument, style: SummaryFormatOption = SummaryForm
     """
     import json
 
-    from gateway.link.client import Client
+    from gateway.link.client.client import Client
     from host_tools.health import status_lines
 
     with Client(endpoint) as client:

@@ -22,7 +22,7 @@ def command(
       canvhal watch ssh://pi@car
       canvhal watch /dev/ttyUSB0 --property PERF_VEHICLE_SPEED --rate 100 --format jsonl
     """
-    from gateway.link.client import Client
+    from gateway.link.client.client import Client
     from host_tools.watch import discovery, views
 
     is_full_screen = style is None and views.has_screen()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from gateway import VERSION
 from gateway.errors import CanvhalError
-from gateway.link.endpoint import DEPLOYED_SOCKET, parse_endpoint
+from gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
 from gateway.plan import Bus, Plan, transmittable
 from gateway.resources import data_folder
 from host_tools.deploy import binaries

@@ -14,7 +14,7 @@ from typing import Any
 import serial
 
 from gateway.errors import CanvhalError
-from gateway.link.client import Client, LinkError
+from gateway.link.client.client import Client, LinkError
 from gateway.resources import data_folder
 from host_tools.console import say
 from host_tools.flash.image import Image, compile_image

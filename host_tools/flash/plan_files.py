@@ -8,7 +8,7 @@ from typing import Any
 
 from gateway.engine.core import Engine
 from gateway.link import wire
-from gateway.link.hub import documents_of
+from gateway.link.server.hub import documents_of
 from gateway.plan import Plan
 from gateway.transmit.writes import offer_writes
 from gateway.vhal.codes import WRITE

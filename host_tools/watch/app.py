@@ -13,7 +13,7 @@ from textual.containers import Horizontal
 from textual.widgets import Footer, Input, Static
 
 from gateway.errors import CanvhalError
-from gateway.link.client import Client
+from gateway.link.client.client import Client
 from gateway.plan import Config
 from gateway.text import printable
 from host_tools.health import bus_lines, link_line

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from gateway.errors import CanvhalError
-from gateway.link.endpoint import DEPLOYED_SOCKET, parse_endpoint
+from gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
 
 
 def _served_by(process: Path) -> list[str]:

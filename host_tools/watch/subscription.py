@@ -1,6 +1,6 @@
 """A subscription that follows the gateway when it comes back with another profile."""
 
-from gateway.link.client import Client
+from gateway.link.client.client import Client
 from gateway.plan import Config
 from gateway.vhal import codes
 

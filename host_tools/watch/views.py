@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 
 from gateway.errors import CanvhalError
-from gateway.link.client import Client
+from gateway.link.client.client import Client
 from gateway.vhal.events import Event
 from host_tools.options import Format
 from host_tools.output import Printer

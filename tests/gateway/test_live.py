@@ -18,8 +18,8 @@ import pytest
 from gateway.frames.pipeline import Pipeline
 from gateway.frames.ring import EXTENDED, Ring
 from gateway.link import framing, schema, wire
-from gateway.link.client import Client, LinkError
-from gateway.link.server import MAX_CLIENTS
+from gateway.link.client.client import Client, LinkError
+from gateway.link.server.server import MAX_CLIENTS
 from gateway.service.daemon import _RateLimit
 from gateway.service.live import LiveFeed
 from tests.support.cars import Car

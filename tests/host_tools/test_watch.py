@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from gateway.errors import CanvhalError
-from gateway.link.client import Client
+from gateway.link.client.client import Client
 from host_tools import commands
 from host_tools.cli import build_app
 from host_tools.watch.app import WatchApp

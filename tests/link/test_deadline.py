@@ -7,9 +7,9 @@ import pytest
 from gateway.engine.core import Engine
 from gateway.engine.rules.stored import Settings
 from gateway.link import framing, schema, wire
-from gateway.link.client_session import ClientSession
-from gateway.link.hub import Hub, documents_of
-from gateway.link.session import Session
+from gateway.link.client.session import ClientSession
+from gateway.link.server.hub import Hub, documents_of
+from gateway.link.server.session import Session
 from gateway.profile.cache import load_plan
 
 MS = 1_000_000

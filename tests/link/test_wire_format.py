@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.link import codec, framing, schema, wire
-from gateway.link.mirror import parse_configs
-from gateway.link.quick_values import parse_message
+from gateway.link.client.mirror import parse_configs
+from gateway.link.client.quick_values import parse_message
 from tests.support.tools import ROOT
 
 GOLDEN = json.loads(

@@ -2,9 +2,9 @@
 
 from gateway.frames.pipeline import Pipeline
 from gateway.link import framing, schema
-from gateway.link.client_session import ClientSession
-from gateway.link.hub import Hub, documents_of
-from gateway.link.session import Session
+from gateway.link.client.session import ClientSession
+from gateway.link.server.hub import Hub, documents_of
+from gateway.link.server.session import Session
 
 MS = 1_000_000
 # The two ends' clocks have nothing to do with each other.

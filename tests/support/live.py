@@ -10,7 +10,7 @@ import tty
 from contextlib import ExitStack, contextmanager, suppress
 
 from gateway.frames.ring import EXTENDED
-from gateway.link.client import Client
+from gateway.link.client.client import Client
 from gateway.profile.compiler import compile_profile
 from gateway.profile.locate import locate_profile
 from host_tools.bench.car import Car

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from gateway.errors import CanvhalError
 from gateway.frames.ring import Frame
 from gateway.link import codec, framing, wire
-from gateway.link.hub import Hub, documents_of
-from gateway.link.session import Session
+from gateway.link.server.hub import Hub, documents_of
+from gateway.link.server.session import Session
 from tests.support.cars import Car
 from tests.support.rig import Rig
 

@@ -14,9 +14,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from gateway.frames.pipeline import Pipeline
 from gateway.frames.ring import Frame, Ring
 from gateway.link import wire
-from gateway.link.client_session import ClientSession
-from gateway.link.hub import Hub, documents_of
-from gateway.link.session import Session
+from gateway.link.client.session import ClientSession
+from gateway.link.server.hub import Hub, documents_of
+from gateway.link.server.session import Session
 from gateway.transmit.switch import PipelinePresent, Transmitter
 from tests.support.cars import Car
 

@@ -5,7 +5,7 @@ import struct
 from gateway.engine.core import Cell
 from gateway.engine.sampler import Sampler
 from gateway.link import codec, wire
-from gateway.link.hub import Hub, state_of
+from gateway.link.server.hub import Hub, state_of
 from gateway.vhal.codes import AVAILABLE, NEVER
 
 TYPE_CHECKING = False

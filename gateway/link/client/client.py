@@ -13,11 +13,12 @@ from typing import Any, Self
 from construct import ConstructError
 
 from gateway.errors import CanvhalError
-from gateway.link import streams, wire
-from gateway.link.client_session import ClientSession, Done
+from gateway.link import wire
+from gateway.link.client.held_keys import net_key_changes
+from gateway.link.client.session import ClientSession, Done
 from gateway.link.codec import KIND_OF_TYPE
-from gateway.link.endpoint import parse_endpoint
-from gateway.link.held_keys import net_key_changes
+from gateway.link.transports import streams
+from gateway.link.transports.endpoint import parse_endpoint
 from gateway.plan import Config, find_config
 from gateway.vhal import codes
 from gateway.vhal.events import Event

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gateway.link.outbox import Outbox
+    from gateway.link.server.outbox import Outbox
     from gateway.plan import Plan
 
 

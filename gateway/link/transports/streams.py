@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import serial
 
-from gateway.link.endpoint import DEFAULT_BAUD, Endpoint
+from gateway.link.transports.endpoint import DEFAULT_BAUD, Endpoint
 
 _READ_SIZE = 4096
 # Small, so that a slow peer shows here, where values can be thinned, and not as a long backlog.
@@ -102,7 +102,7 @@ def open_pty(endpoint: Endpoint) -> Stream:
 def connect(endpoint: Endpoint) -> Stream:
     """A client's stream. A plain path may also be a Unix socket."""
     if endpoint.kind == "ssh":
-        from gateway.link.ssh import SshStream
+        from gateway.link.transports.ssh import SshStream
 
         return SshStream.open(endpoint)
     if endpoint.kind == "tcp":

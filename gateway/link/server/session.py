@@ -5,9 +5,9 @@ import struct
 from gateway import VERSION
 from gateway.engine.values import CONVERTERS
 from gateway.link import codec, framing, wire
-from gateway.link.hub import Hub, state_of
-from gateway.link.outbox import Outbox
-from gateway.link.transit import Transit
+from gateway.link.server.hub import Hub, state_of
+from gateway.link.server.outbox import Outbox
+from gateway.link.server.transit import Transit
 from gateway.vhal import codes
 
 MAX_QUEUED_REPLIES = 64

@@ -10,8 +10,8 @@ from typing import Any
 from construct import ConstructError
 
 from gateway.link import framing, schema, wire
-from gateway.link.mirror import Mirror, parse_configs
-from gateway.link.quick_values import parse_message
+from gateway.link.client.mirror import Mirror, parse_configs
+from gateway.link.client.quick_values import parse_message
 from gateway.vhal import codes
 from gateway.vhal.events import Event
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gateway.link import schema, wire
-from gateway.link.held_keys import HeldKeys
+from gateway.link.client.held_keys import HeldKeys
 from gateway.plan import Area, Config
 from gateway.vhal import codes
 from gateway.vhal.events import Event

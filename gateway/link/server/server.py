@@ -9,11 +9,12 @@ from collections.abc import Container, Iterable
 from contextlib import suppress
 
 from gateway.errors import CanvhalError
-from gateway.link import streams, wire
-from gateway.link.endpoint import Endpoint
-from gateway.link.hub import Hub
-from gateway.link.session import Session, refusal
-from gateway.link.streams import Stream, cause_of
+from gateway.link import wire
+from gateway.link.server.hub import Hub
+from gateway.link.server.session import Session, refusal
+from gateway.link.transports import streams
+from gateway.link.transports.endpoint import Endpoint
+from gateway.link.transports.streams import Stream, cause_of
 from gateway.vhal.codes import NEVER
 
 MAX_CLIENTS = 32
