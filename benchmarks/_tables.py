@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cantools.database.can import Database
 
-from gateway.profile.database import LoadedDatabase
+from gateway.database.loading import LoadedDatabase
 from gateway.profile.problems import Mistake
 from gateway.profile.signals import MessageRef, SignalRef, end_of
 from gateway.profile.tables import Tables, Timing

@@ -5,10 +5,10 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import count
 
+from gateway.database.loading import load_database
 from gateway.engine.integrity import Integrity
 from gateway.frames.ring import Frame
 from gateway.profile.cache import load_plan
-from gateway.profile.database import load_database
 from gateway.resources import data_folder
 
 DURATION_S = 22

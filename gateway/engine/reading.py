@@ -31,7 +31,7 @@ def _compile(code: "Any") -> "Callable[[list[Any], Engine], Any]":
 
 
 class Reading:
-    """Made from what gateway.profile.expressions puts in a plan."""
+    """Made from what gateway.profile.expressions.translator puts in a plan."""
 
     # The flags of several bits, each with its test, and the text of `valid`.
     _checks: "tuple[Any, str]" = (), ""

@@ -11,12 +11,12 @@ from cantools.database.can import Signal
 from gateway.engine.faults import PAST_THE_END
 from gateway.plan import Area, Config, Plan, Remark, has_senders
 from gateway.profile.document import Document
-from gateway.profile.expressions import Translator
+from gateway.profile.expressions.readings import SignalTerms
+from gateway.profile.expressions.terms import Term, combine, guarded, list_of, need_number
+from gateway.profile.expressions.translator import Translator
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.readings import SignalTerms
 from gateway.profile.signals import MessageRef, SignalIndex, SignalRef
 from gateway.profile.tables import Tables, Timing
-from gateway.profile.terms import Term, combine, guarded, list_of, need_number
 from gateway.vhal import catalogue, units
 from gateway.vhal.catalogue import Property
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from cantools.database.can import Signal
 
-from gateway.profile.code_names import codes_named_as_no_value
+from gateway.database.code_names import codes_named_as_no_value
 from gateway.vhal import units
 
 # Raw codes from the first to the second, both included. A float's are its bits, as an unsigned number.

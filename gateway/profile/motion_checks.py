@@ -1,7 +1,7 @@
 """Warnings about speed, gear and direction, on which a driver's safety hangs."""
 
 from gateway.profile.builder import Builder
-from gateway.profile.expressions import Translator
+from gateway.profile.expressions.translator import Translator
 from gateway.profile.problems import KeyPath
 from gateway.profile.tables import MOTION_TIMEOUT_S
 

@@ -6,10 +6,10 @@ from typing import Literal, TypeVar
 
 from cantools.database.can import Message, Signal
 
+from gateway.database.geometry import end_of as end_of
+from gateway.database.loading import LoadedDatabase
 from gateway.errors import did_you_mean
 from gateway.plan import Field
-from gateway.profile.database import LoadedDatabase
-from gateway.profile.geometry import end_of as end_of
 from gateway.profile.problems import AlreadyReported, Mistake
 
 

@@ -12,8 +12,8 @@ from gateway.errors import CanvhalError
 from gateway.frames.ring import EXTENDED, FD, Frame
 from gateway.plan import NEVER_NS
 from gateway.profile.builder import Builder
+from gateway.profile.expressions.readings import named_value
 from gateway.profile.problems import Mistake
-from gateway.profile.readings import named_value
 from gateway.profile.signals import MessageRef, SignalRef, multiplexers_of
 from gateway.profile.tables import check_mappable
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gateway.profile.database import LoadedDatabase
+from gateway.database.loading import LoadedDatabase
 from host_tools.check import Finding
 from host_tools.observation import channel_fits
 

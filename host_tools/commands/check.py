@@ -25,8 +25,8 @@ def command(
       canvhal check --dbc my-car.dbc
       canvhal check --profile my-car.toml --log drive.log --android 15
     """
+    from gateway.database.loading import load_database
     from gateway.profile.compiler import compile_profile
-    from gateway.profile.database import load_database
     from gateway.profile.locate import locate_profile
     from host_tools.check import Finding
     from host_tools.check.android import android_findings, subject_of

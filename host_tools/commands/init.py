@@ -23,7 +23,7 @@ def command(
     Example:
       canvhal init --dbc my-car.dbc --log drive.log --output my-car.toml
     """
-    from gateway.profile.database import load_database
+    from gateway.database.loading import load_database
     from host_tools.draft.profile_text import draft_profile
     from host_tools.observation import channel_fits, rereadable
 

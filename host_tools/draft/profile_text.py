@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from gateway.database.loading import LoadedDatabase
 from gateway.profile.compiler import compile_profile
-from gateway.profile.database import LoadedDatabase
 from gateway.profile.problems import Mistake, ProfileError
 from gateway.profile.signals import MessageRef, SignalIndex, SignalRef
 from gateway.profile.tables import MOTION_TIMEOUT_S, Tables, Timing, check_mappable

@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
+from gateway.database.loading import load_database
 from gateway.profile.cache import load_plan
-from gateway.profile.database import load_database
 from gateway.resources import data_folder
 from host_tools.draft.profile_text import draft_profile
 from tests.support.cars import Car, candump_text

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.database.loading import MAX_BYTES, load_database
 from gateway.errors import CanvhalError
-from gateway.profile.database import MAX_BYTES, load_database
 from gateway.text import decode_text
 from tests.support.cars import DBC_HEAD, Car
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from gateway.database.loading import load_database
 from gateway.plan import Bus
 from gateway.profile.builder import Builder
-from gateway.profile.database import load_database
 from gateway.profile.document import Table
 from gateway.profile.problems import KeyPath, Mistake
 

@@ -2,9 +2,9 @@
 
 from gateway.profile.builder import Builder
 from gateway.profile.document import Seconds, Table
+from gateway.profile.expressions.terms import need_number
 from gateway.profile.motion_checks import check_age, check_guess
 from gateway.profile.tables import MOTION_TIMEOUT_S, Timing
-from gateway.profile.terms import need_number
 
 
 class DirectionTable(Table):

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from gateway.engine.rules.driving_status import UNRESTRICTED
 from gateway.profile.builder import Builder, plain_area
-from gateway.profile.definitions import vendor_property
 from gateway.profile.document import Table
 from gateway.profile.problems import Mistake
+from gateway.profile.properties.definitions import vendor_property
 from gateway.profile.tables import Timing
 from gateway.vhal import catalogue
 

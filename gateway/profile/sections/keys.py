@@ -7,12 +7,12 @@ from pydantic import Field
 
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
-from gateway.profile.definitions import area_id
+from gateway.profile.expressions.terms import Term, need_number
 from gateway.profile.input_events import InputTable, add_event_property
-from gateway.profile.mapping import as_map_key, map_keys
 from gateway.profile.problems import KeyPath, Mistake
+from gateway.profile.properties.definitions import area_id
+from gateway.profile.properties.mapping import as_map_key, map_keys
 from gateway.profile.tables import Timing
-from gateway.profile.terms import Term, need_number
 from gateway.vhal import catalogue
 
 MAX_KEYS = 256

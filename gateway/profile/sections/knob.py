@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from gateway.profile.builder import Builder
+from gateway.profile.expressions.terms import combine, need_number
 from gateway.profile.input_events import InputTable, add_event_property
 from gateway.profile.problems import Mistake
+from gateway.profile.properties.wheel_ticks import wrapping_counter
 from gateway.profile.tables import Timing
-from gateway.profile.terms import combine, need_number
-from gateway.profile.wheel_ticks import wrapping_counter
 from gateway.vhal import catalogue
 
 _PROPERTY = "HW_ROTARY_INPUT"

@@ -2,12 +2,12 @@
 
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder, plain_area
-from gateway.profile.definitions import vendor_property
 from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions import Translator
+from gateway.profile.expressions.terms import Term, combine, convert, list_of, need_number
+from gateway.profile.expressions.translator import Translator
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
+from gateway.profile.properties.definitions import vendor_property
 from gateway.profile.tables import MOTION_TIMEOUT_S, Timing
-from gateway.profile.terms import Term, combine, convert, list_of, need_number
 from gateway.vhal.bounds import BOUNDS
 
 _SENSORS = {"acceleration": ("VENDOR_ACCELERATION", "m/s²"), "rotation": ("VENDOR_ROTATION_RATE", "rad/s")}

@@ -7,13 +7,13 @@ from pydantic import Field
 from gateway.errors import did_you_mean
 from gateway.plan import Area
 from gateway.profile.builder import Builder, plain_area
-from gateway.profile.definitions import Int32, VendorKeys, area_id, define, is_global
-from gateway.profile.dependencies import tie_dependents
-from gateway.profile.mapping import AreaKeys, AreaMapper, AreaRule
 from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.rates import RateKeys, rate_settings
-from gateway.profile.wheel_ticks import build_wheel_ticks
-from gateway.profile.writing import SINGLE_NUMBERS, compile_write
+from gateway.profile.properties.definitions import Int32, VendorKeys, area_id, define, is_global
+from gateway.profile.properties.dependencies import tie_dependents
+from gateway.profile.properties.mapping import AreaKeys, AreaMapper, AreaRule
+from gateway.profile.properties.rates import RateKeys, rate_settings
+from gateway.profile.properties.wheel_ticks import build_wheel_ticks
+from gateway.profile.properties.writing import SINGLE_NUMBERS, compile_write
 from gateway.vhal import catalogue, codes
 from gateway.vhal.catalogue import Property
 from gateway.vhal.temperature import temperature_grid_problem

@@ -19,8 +19,8 @@ from gateway.profile.error_codes import (
     table_code,
     without,
 )
+from gateway.profile.expressions.readings import named_codes
 from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.readings import named_codes
 from gateway.profile.signals import SignalRef
 
 _NUMBER = r"-?(?:0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})"

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from gateway.engine.values import MAX_ITEMS
 from gateway.profile.builder import Builder, plain_area
-from gateway.profile.definitions import vendor_property
 from gateway.profile.document import Seconds, Table
 from gateway.profile.problems import Mistake
+from gateway.profile.properties.definitions import vendor_property
 from gateway.profile.tables import Timing
 from gateway.vhal.audio import GAINS, PROPERTY, USAGES
 

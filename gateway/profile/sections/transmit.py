@@ -6,12 +6,12 @@ from pydantic import Field
 
 from gateway.profile.builder import Builder
 from gateway.profile.document import Seconds, Table
+from gateway.profile.expressions.terms import need_number
 from gateway.profile.integrity import signal_in
 from gateway.profile.problems import KeyPath, Mistake
+from gateway.profile.properties.writing import write_target
 from gateway.profile.signals import MessageRef
 from gateway.profile.tables import Timing
-from gateway.profile.terms import need_number
-from gateway.profile.writing import write_target
 
 # An interlock's input with no cycle time is trusted for no longer than this.
 _UNKNOWN_CYCLE_TIMEOUT_S = 2.0

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from gateway.profile.findings import Defect, Note
+from gateway.database.findings import Defect, Note
 from gateway.text import printable
 
 EXTENDED_FLAG = 0x80000000

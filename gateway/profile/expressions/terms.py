@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from gateway.errors import did_you_mean
-from gateway.profile.exact import Exact, exact_constant, meant_fraction
+from gateway.profile.expressions.exact import Exact, exact_constant, meant_fraction
 from gateway.profile.problems import Mistake
 from gateway.profile.signals import SignalRef
 from gateway.vhal import units

@@ -12,11 +12,9 @@ from dataclasses import replace
 from typing import Literal
 
 from gateway.errors import did_you_mean
-from gateway.profile import exact, logic
-from gateway.profile.problems import AlreadyReported, Mistake
-from gateway.profile.readings import SignalTerms, named_codes, scaled_value
-from gateway.profile.signals import SignalIndex
-from gateway.profile.terms import (
+from gateway.profile.expressions import exact, logic
+from gateway.profile.expressions.readings import SignalTerms, named_codes, scaled_value
+from gateway.profile.expressions.terms import (
     Dimension,
     Term,
     combine,
@@ -28,6 +26,8 @@ from gateway.profile.terms import (
     shared_dimension,
     truth,
 )
+from gateway.profile.problems import AlreadyReported, Mistake
+from gateway.profile.signals import SignalIndex
 
 # What a result is for. As a "condition", a flag of several bits counts only at 0 and 1. As a "flag", any signal does.
 Role = Literal["number", "condition", "flag"]

@@ -8,12 +8,12 @@ from pydantic import Field
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder, plain_area
 from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions import Translator
+from gateway.profile.expressions.terms import Term, combine, constant, convert, guarded, list_of, need_number
+from gateway.profile.expressions.translator import Translator
 from gateway.profile.motion_checks import check_age, check_guess
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.rates import RateKeys, rate_settings
+from gateway.profile.properties.rates import RateKeys, rate_settings
 from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, Timing
-from gateway.profile.terms import Term, combine, constant, convert, guarded, list_of, need_number
 from gateway.vhal import catalogue
 from gateway.vhal.bounds import TOP_SPEED
 

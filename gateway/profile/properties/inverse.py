@@ -9,12 +9,12 @@ from gateway.engine.reading import NAMES
 from gateway.engine.rules.mapped import look_up
 from gateway.engine.values import CONVERTERS
 from gateway.profile.error_codes import Ranges, holds
-from gateway.profile.exact import meant_fraction
-from gateway.profile.expressions import Translator
-from gateway.profile.mapping import AreaMapper, AreaRule
-from gateway.profile.readings import raw_value, scaled_value
+from gateway.profile.expressions.exact import meant_fraction
+from gateway.profile.expressions.readings import raw_value, scaled_value
+from gateway.profile.expressions.terms import Term
+from gateway.profile.expressions.translator import Translator
+from gateway.profile.properties.mapping import AreaMapper, AreaRule
 from gateway.profile.signals import SignalRef
-from gateway.profile.terms import Term
 from gateway.vhal import codes
 from gateway.vhal.units import Conversion
 

@@ -9,13 +9,13 @@ import cantools.database
 from cantools.database.can import Database
 from cantools.database.errors import UnsupportedDatabaseFormatError
 
+from gateway.database.dbc.model import EXTENDED_FLAG, Named
+from gateway.database.dbc.repair import repair_dbc
+from gateway.database.dbc.writer import write_dbc
+from gateway.database.findings import Defect, Note
+from gateway.database.geometry import end_of, overlaps
 from gateway.errors import CanvhalError
-from gateway.profile.dbc.model import EXTENDED_FLAG, Named
-from gateway.profile.dbc.repair import repair_dbc
-from gateway.profile.dbc.writer import write_dbc
 from gateway.profile.document import read_limited
-from gateway.profile.findings import Defect, Note
-from gateway.profile.geometry import end_of, overlaps
 from gateway.text import decode_text, sniff_encoding
 
 MAX_BYTES = 32 << 20

@@ -6,11 +6,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from gateway.errors import did_you_mean
-from gateway.profile import exact
 from gateway.profile.error_codes import Ranges, code_names, float_code, holds, is_quantity
+from gateway.profile.expressions import exact
+from gateway.profile.expressions.terms import Dimension, Term, guarded
 from gateway.profile.problems import Mistake
 from gateway.profile.signals import SignalRef
-from gateway.profile.terms import Dimension, Term, guarded
 
 _WIDEST_FLAG = 8
 

@@ -8,10 +8,10 @@ from cantools.database.can import Signal
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
 from gateway.profile.error_codes import code_names, holds
-from gateway.profile.inverse import Inverse, NotDerivable, invert, reads_back, signals_of
-from gateway.profile.mapping import AreaKeys, AreaMapper, AreaRule
+from gateway.profile.expressions.readings import named_value
 from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.readings import named_value
+from gateway.profile.properties.inverse import Inverse, NotDerivable, invert, reads_back, signals_of
+from gateway.profile.properties.mapping import AreaKeys, AreaMapper, AreaRule
 from gateway.profile.signals import SignalRef, field_of
 from gateway.profile.tables import check_mappable
 from gateway.vhal import units

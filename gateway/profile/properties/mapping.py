@@ -13,13 +13,13 @@ from gateway.engine.values import CONVERTERS, MAX_BYTES, MAX_ITEMS
 from gateway.errors import did_you_mean
 from gateway.profile.builder import Builder
 from gateway.profile.document import Seconds, Table
-from gateway.profile.exact import meant_fraction
-from gateway.profile.expressions import Translator, parse
+from gateway.profile.expressions.exact import meant_fraction
+from gateway.profile.expressions.readings import named_value
+from gateway.profile.expressions.terms import Term, combine, constant, convert, list_of, need_number
+from gateway.profile.expressions.translator import Translator, parse
 from gateway.profile.motion_checks import check_age, check_speed_sign
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.readings import named_value
 from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, UNKNOWN_CYCLE_TIMEOUT_S, Timing
-from gateway.profile.terms import Term, combine, constant, convert, list_of, need_number
 from gateway.vhal import codes, units
 from gateway.vhal.bounds import BOUNDS
 from gateway.vhal.catalogue import Property

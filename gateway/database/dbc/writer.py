@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from gateway.profile.dbc.details import ATTRIBUTES, FRAME_FORMATS
-from gateway.profile.dbc.model import EXTENDED_FLAG, DbcFile, DbcMessage, DbcSignal
+from gateway.database.dbc.details import ATTRIBUTES, FRAME_FORMATS
+from gateway.database.dbc.model import EXTENDED_FLAG, DbcFile, DbcMessage, DbcSignal
 
 _NOBODY = "Vector__XXX"
 _TYPES = {str: "STRING", int: "INT 0 0", float: "FLOAT 0 0"}

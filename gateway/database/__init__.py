@@ -1,0 +1,1 @@
+"""DBC, ARXML, KCD and SYM files, as one model of messages and signals."""

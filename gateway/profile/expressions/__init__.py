@@ -1,0 +1,1 @@
+"""A profile's expressions, checked and turned into generated Python."""

@@ -1,0 +1,1 @@
+"""What a [property.NAME] table is compiled with."""
