@@ -11,7 +11,7 @@ from gateway.frames.logs.frame_log import FrameLog
 from gateway.frames.logs.opening import frames_of, open_log
 from gateway.frames.replay import Replay
 from gateway.profile.cache import load_plan
-from host_tools.demo_drive import demo_frames
+from host_tools.demo.drive import demo_frames
 
 
 def main() -> None:

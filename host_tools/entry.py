@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 
 from gateway.errors import CanvhalError
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 
 def _dispatch(arguments: list[str]) -> None:

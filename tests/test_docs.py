@@ -11,7 +11,7 @@ import typer
 
 from gateway.profile.compiler import compile_profile
 from host_tools.cli import build_app
-from host_tools.demo_drive import demo_frames
+from host_tools.demo.drive import demo_frames
 from tests.support.cars import candump_text
 from tests.support.tools import ROOT, canvhal
 

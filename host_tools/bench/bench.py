@@ -17,8 +17,8 @@ from gateway.vhal.events import Event, status_name
 from gateway.vhal.labels import labeller
 from host_tools.bench.car import Car, Fault, SignalValue
 from host_tools.bench.rigs import Rig
-from host_tools.output import shown_value
-from host_tools.values import find_area, parse_value, status_code_name
+from host_tools.terminal.output import shown_value
+from host_tools.terminal.values import find_area, parse_value, status_code_name
 
 # Floats cross the link in single precision.
 _FLOAT_TOLERANCE = 1e-4

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gateway.errors import CanvhalError
 from host_tools.bridge import release, start
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 
 def main() -> None:

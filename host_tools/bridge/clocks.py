@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gateway.errors import CanvhalError
 from gateway.storage import write_durably
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 _LEASE_NS = 3600 * 10**9
 _LATEST_WALL_NS = 2**62

@@ -12,7 +12,7 @@ from host_tools.bridge.address import grpc_address
 from host_tools.bridge.clocks import Clock
 from host_tools.bridge.remote_vhal import MAX_STREAMS, RemoteVhal
 from host_tools.bridge.vehicle import Vehicle
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 _OPTIONS = [
     # Two bridges on one port would each get some of the calls.

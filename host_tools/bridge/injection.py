@@ -10,7 +10,7 @@ from gateway.vhal.events import Event
 from host_tools.bridge import release
 from host_tools.bridge.clocks import Clock
 from host_tools.bridge.vehicle import Key, Vehicle, key_of
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 _MAX_QUEUED = 256
 _EVENT_LIFETIME_NS = 500_000_000

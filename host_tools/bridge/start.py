@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gateway.storage import state_folder
 from host_tools.bridge import clocks
-from host_tools.console import needing_extra, say
+from host_tools.terminal.console import needing_extra, say
 
 CLOCKS = ("rising", "boot", "adb")
 

@@ -12,7 +12,7 @@ from gateway.vhal import codes
 from gateway.vhal.events import Event
 from host_tools.bridge import release
 from host_tools.bridge.clocks import Clock
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 Key = tuple[int, int]
 

@@ -18,8 +18,8 @@ from gateway.profile.error_codes import stated_range
 from gateway.vhal.catalogue import area_name
 from gateway.vhal.conformance.subject import Sample
 from host_tools.check import Finding
-from host_tools.pauses import Gap, Traffic
-from host_tools.replay_summary import summary_lines
+from host_tools.replay.summary import summary_lines
+from host_tools.traffic.pauses import Gap, Traffic
 
 _MAX_SAMPLES = 100_000
 _MAX_OBJECTIONS = 5

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from gateway.database.loading import LoadedDatabase
 from host_tools.check import Finding
-from host_tools.observation import channel_fits
+from host_tools.traffic.observation import channel_fits
 
 
 def database_findings(loaded: LoadedDatabase) -> Iterator[Finding]:

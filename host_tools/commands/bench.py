@@ -5,7 +5,7 @@ import typer
 
 from gateway.errors import CanvhalError
 from gateway.text import printable
-from host_tools.options import InterfaceOption, OptionalProfileOption, positive
+from host_tools.terminal.options import InterfaceOption, OptionalProfileOption, positive
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.errors import CanvhalError
-from host_tools.options import EndpointArgument
+from host_tools.terminal.options import EndpointArgument
 
 
 class ClockName(StrEnum):

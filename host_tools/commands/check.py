@@ -5,8 +5,8 @@ import typer
 
 from gateway.errors import CanvhalError
 from gateway.text import printable
-from host_tools.console import progress_bar
-from host_tools.options import ChannelOption, OptionalProfileOption, name_pairs
+from host_tools.terminal.console import progress_bar
+from host_tools.terminal.options import ChannelOption, OptionalProfileOption, name_pairs
 
 
 def command(
@@ -34,7 +34,7 @@ def command(
     from host_tools.check.coverage import Coverage
     from host_tools.check.database import database_findings, fit_findings
     from host_tools.check.unknowns import direction_findings, named_code_findings
-    from host_tools.observation import rereadable
+    from host_tools.traffic.observation import rereadable
 
     if bool(profile) == bool(dbc) or (dbc and (android or channel)):
         raise CanvhalError("give either --profile or --dbc; --android and --channel go with --profile")

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from host_tools.console import say
-from host_tools.options import Format, RateOption, ViewOption, positive
+from host_tools.terminal.console import say
+from host_tools.terminal.options import Format, RateOption, ViewOption, positive
 
 # Often enough to follow in a scrolling table.
 _TABLE_RATE = 1.0
@@ -25,7 +25,7 @@ def command(
     """
     from gateway.link.client.client import Client
     from gateway.vhal.events import Event
-    from host_tools.demo_gateway import demo_gateway
+    from host_tools.demo.serving import demo_gateway
     from host_tools.watch import views
 
     def is_shown(event: Event) -> bool:

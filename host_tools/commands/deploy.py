@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from gateway.errors import CanvhalError
-from host_tools.console import say
-from host_tools.options import InterfaceOption, OptionalProfileOption
+from host_tools.terminal.console import say
+from host_tools.terminal.options import InterfaceOption, OptionalProfileOption
 
 
 def command(

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from gateway.errors import CanvhalError
-from host_tools.console import say
-from host_tools.options import ProfileOption
+from host_tools.terminal.console import say
+from host_tools.terminal.options import ProfileOption
 
 app = typer.Typer(
     help="Write a profile's files for another system.\n\nExample: canvhal export android --profile my-car.toml DIR",

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from host_tools.console import needing_extra, say
-from host_tools.options import ProfileOption
+from host_tools.terminal.console import needing_extra, say
+from host_tools.terminal.options import ProfileOption
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
     from host_tools.flash.boards import find_board
     from host_tools.flash.image import make_image
     from host_tools.flash.installer import Installer
-    from host_tools.health import bus_lines
+    from host_tools.terminal.health import bus_lines
 
     with needing_extra("pico"):
         import mpremote  # noqa: F401

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.errors import CanvhalError
-from host_tools.console import progress_bar, say
+from host_tools.terminal.console import progress_bar, say
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
     """
     from gateway.database.loading import load_database
     from host_tools.draft.profile_text import draft_profile
-    from host_tools.observation import channel_fits, rereadable
+    from host_tools.traffic.observation import channel_fits, rereadable
 
     if output.exists() and output.stat().st_size and not force:
         raise CanvhalError(f"{output} exists. To replace it, add --force.")

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.errors import CanvhalError, did_you_mean
-from host_tools.console import needing_extra, say
-from host_tools.options import ChannelOption, OptionalProfileOption, PropertyOption, name_pairs
+from host_tools.terminal.console import needing_extra, say
+from host_tools.terminal.options import ChannelOption, OptionalProfileOption, PropertyOption, name_pairs
 
 if TYPE_CHECKING:
-    from host_tools.plotting import Panel
+    from host_tools.plot.drawing import Panel
 
 _USUAL = ("PERF_VEHICLE_SPEED", "GEAR_SELECTION", "WHEEL_TICK", "TIRE_PRESSURE", "NIGHT_MODE")
 
@@ -22,8 +22,8 @@ def _from_log(path: str, profile: str, channels: dict[str, str]) -> tuple[dict[s
     from gateway.profile.cache import load_plan
     from gateway.vhal.catalogue import area_name
     from gateway.vhal.labels import labeller
-    from host_tools.plotting import Panel
-    from host_tools.replay_summary import summary_lines
+    from host_tools.plot.drawing import Panel
+    from host_tools.replay.summary import summary_lines
 
     plan = load_plan(profile)
     panels = {each["name"]: Panel(each["name"], each["unit"], each["is_event"]) for each in plan["configs"]}
@@ -46,8 +46,8 @@ def _from_log(path: str, profile: str, channels: dict[str, str]) -> tuple[dict[s
 
 def _from_events(path: str) -> tuple[dict[str, "Panel"], float, float]:
     from gateway.vhal import catalogue
-    from host_tools.event_file import read_events
-    from host_tools.plotting import Panel
+    from host_tools.plot.drawing import Panel
+    from host_tools.plot.event_file import read_events
 
     panels: dict[str, Panel] = {}
     events = list(read_events(Path(path)))
@@ -77,7 +77,7 @@ def command(
       canvhal plot events.jsonl --property ENGINE_RPM -o rpm.svg
     """
     with needing_extra("plot"):
-        from host_tools.plotting import MAX_PANELS, draw
+        from host_tools.plot.drawing import MAX_PANELS, draw
 
     if output.suffix.lower() not in (".png", ".svg"):
         raise CanvhalError(f"{output}: the name must end in .png or .svg")

@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 from gateway.errors import CanvhalError
-from host_tools.console import say
-from host_tools.options import (
+from host_tools.terminal.console import say
+from host_tools.terminal.options import (
     ChannelOption,
     Format,
     FormatOption,
@@ -56,7 +56,7 @@ def command(
     from gateway.frames.replay import Replay, Window
     from gateway.plan import NEVER_NS, failures
     from gateway.profile.cache import load_plan
-    from host_tools.replay_summary import summary_lines
+    from host_tools.replay.summary import summary_lines
 
     window = Window(min(round(start * 1e9), NEVER_NS // 2), min(round((end or 1e10) * 1e9), NEVER_NS // 2))
     if window.start_ns >= window.end_ns:
@@ -69,7 +69,7 @@ def command(
         if path != "-":
             open(path, "rb").close()  # a typo should not wait for the files before it
     if onto:
-        from host_tools.log_player import play
+        from host_tools.replay.onto import play
 
         return play(logs, onto, allow_transmit, speed or 1, window, loop)
     if profile is None:
@@ -85,7 +85,7 @@ def command(
 
             serve_replay(replay, map(parse_endpoint, serve), speed or 1, wait).run()
         else:
-            from host_tools.replay_printer import print_replay
+            from host_tools.replay.printer import print_replay
 
             print_replay(replay, style, rate, names, speed)
         say("\n".join(summary_lines(replay, None if logs[0] == "-" else logs[0])))

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from host_tools.options import InterfaceOption, ProfileOption
+from host_tools.terminal.options import InterfaceOption, ProfileOption
 
 
 def command(

@@ -2,8 +2,14 @@ from typing import Annotated
 
 import typer
 
-from host_tools.console import say
-from host_tools.options import AreaOption, EndpointArgument, PropertyArgument, SummaryFormat, SummaryFormatOption
+from host_tools.terminal.console import say
+from host_tools.terminal.options import (
+    AreaOption,
+    EndpointArgument,
+    PropertyArgument,
+    SummaryFormat,
+    SummaryFormatOption,
+)
 
 # A negative number is a value, not an option.
 CONTEXT = {"ignore_unknown_options": True}
@@ -26,7 +32,7 @@ def command(
     import json
 
     from gateway.link.client.client import Client
-    from host_tools.values import describe_refusal, find_area, parse_value, status_code_name
+    from host_tools.terminal.values import describe_refusal, find_area, parse_value, status_code_name
 
     with Client(endpoint) as client:
         config = client.wait_connected().config(name)

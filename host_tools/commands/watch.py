@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from host_tools.options import ENDPOINT_FORMS, DurationOption, Format, PropertyOption, RateOption, ViewOption
+from host_tools.terminal.options import ENDPOINT_FORMS, DurationOption, Format, PropertyOption, RateOption, ViewOption
 
 
 def command(

@@ -19,7 +19,7 @@ from typing import Any
 from gateway.errors import CanvhalError
 from gateway.profile.cache import cache_folder
 from gateway.resources import data_folder
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 # Debian's name: the GNU triple, zig's target, and the platforms of wheels.
 _ARCHITECTURES = {

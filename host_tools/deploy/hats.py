@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gateway.profile.document import Table
-from host_tools.hardware import load_hardware
+from host_tools.hardware.descriptions import load_hardware
 
 
 class Hat(Table):

@@ -8,7 +8,7 @@ from gateway.profile.error_codes import Ranges, error_codes, float_code, holds, 
 from gateway.profile.signals import SignalRef
 from gateway.vhal import units
 from host_tools.draft.words import corner, meanings
-from host_tools.observation import Series
+from host_tools.traffic.observation import Series
 
 # A candidate with a lower score is offered in a comment, and not used.
 SURE = 4.0

@@ -18,7 +18,7 @@ from gateway.profile.tables import MOTION_TIMEOUT_S, Tables, Timing, check_mappa
 from gateway.text import printable
 from host_tools.draft import motion, states
 from host_tools.draft.evidence import Candidate, Clue, ranked
-from host_tools.observation import Fit, observe
+from host_tools.traffic.observation import Fit, observe
 
 MAX_FRAMES = 1_000_000
 _RUNNERS_UP = 3

@@ -16,8 +16,8 @@ from gateway.errors import CanvhalError
 from gateway.link.client.client import Client
 from gateway.plan import Config
 from gateway.text import printable
-from host_tools.health import bus_lines, link_line
-from host_tools.output import shown_value
+from host_tools.terminal.health import bus_lines, link_line
+from host_tools.terminal.output import shown_value
 from host_tools.watch.model import SORTS, Model, Row, detail_lines
 from host_tools.watch.subscription import Subscription
 from host_tools.watch.table import ValueTable

@@ -9,7 +9,7 @@ from gateway.plan import Config
 from gateway.text import printable
 from gateway.vhal import catalogue, codes
 from gateway.vhal.events import Event
-from host_tools.output import shown_value
+from host_tools.terminal.output import shown_value
 
 _SECOND = 1_000_000_000
 _TREND_STEP_NS = _SECOND // 2

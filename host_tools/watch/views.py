@@ -7,8 +7,8 @@ from collections.abc import Callable
 from gateway.errors import CanvhalError
 from gateway.link.client.client import Client
 from gateway.vhal.events import Event
-from host_tools.options import Format
-from host_tools.output import Printer
+from host_tools.terminal.options import Format
+from host_tools.terminal.output import Printer
 from host_tools.watch.subscription import Subscription
 
 

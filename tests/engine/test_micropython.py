@@ -8,7 +8,7 @@ import pytest
 from gateway.frames.decoder import Decoder
 from gateway.frames.ring import Ring
 from gateway.profile.cache import load_plan
-from host_tools.demo_drive import demo_frames
+from host_tools.demo.drive import demo_frames
 from tests.support.cars import replay_frames
 from tests.support.tools import ROOT, need_program
 

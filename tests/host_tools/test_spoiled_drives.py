@@ -13,7 +13,7 @@ from gateway.frames.logs.opening import frames_of, open_log
 from gateway.frames.ring import EXTENDED
 from gateway.profile.compiler import compile_profile
 from gateway.profile.locate import locate_profile
-from host_tools.demo_drive import demo_frames
+from host_tools.demo.drive import demo_frames
 from tests.support.cars import replay_frames
 from tests.support.tools import ROOT
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from gateway.errors import CanvhalError
 from gateway.profile.document import read_limited
 from gateway.text import decode_text
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 MAX_BYTES = 512 << 20
 

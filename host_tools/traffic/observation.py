@@ -19,7 +19,7 @@ from gateway.frames.logs.opening import frames_of, open_log
 from gateway.frames.ring import ERROR, EXTENDED, REMOTE, Ring
 from gateway.plan import pgn_mask
 from gateway.profile.tables import Tables
-from host_tools.pauses import Gap, Traffic
+from host_tools.traffic.pauses import Gap, Traffic
 
 SAMPLE_FRAMES = 200_000
 

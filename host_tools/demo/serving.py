@@ -10,7 +10,7 @@ from gateway.frames.replay import Replay
 from gateway.link.transports.endpoint import Endpoint
 from gateway.profile.cache import load_plan
 from gateway.service.paced_replay import serve_replay
-from host_tools.demo_drive import demo_frames
+from host_tools.demo.drive import demo_frames
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from gateway.vhal import codes
 from gateway.vhal.catalogue import area_name
 from gateway.vhal.events import Event, status_name
 from gateway.vhal.labels import has_labels, labeller
-from host_tools.options import Format
+from host_tools.terminal.options import Format
 
 # Takes the time in nanoseconds, the status, the value and the reason for its absence.
 LineMaker = Callable[[int, int, Any, str], str]

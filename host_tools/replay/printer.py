@@ -6,9 +6,9 @@ import time
 from gateway.engine.core import Cell
 from gateway.frames.replay import LONGEST_PAUSE_NS, Listener, Replay
 from gateway.plan import find_config
-from host_tools.console import progress_bar
-from host_tools.options import Format
-from host_tools.output import Printer
+from host_tools.terminal.console import progress_bar
+from host_tools.terminal.options import Format
+from host_tools.terminal.output import Printer
 
 # Lines held before they are written; a long stretch at --rate must not pile up.
 _MAX_HELD_LINES = 4096

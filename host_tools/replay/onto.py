@@ -9,7 +9,7 @@ from gateway.frames.logs.opening import frames_of, open_log
 from gateway.frames.replay import LONGEST_PAUSE_NS, Window
 from gateway.frames.ring import Frame
 from gateway.transmit.player import Player
-from host_tools.console import say
+from host_tools.terminal.console import say
 
 
 def frames_in_a_row(paths: list[str], warnings: dict[str, None]) -> Iterator[tuple[str, Frame]]:

@@ -1,0 +1,1 @@
+"""`canvhal demo`: a simulated car."""

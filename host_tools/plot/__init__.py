@@ -1,0 +1,1 @@
+"""`canvhal plot`."""

@@ -1,0 +1,1 @@
+"""What all tools read from and print to the person at the terminal."""

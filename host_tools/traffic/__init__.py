@@ -1,0 +1,1 @@
+"""What a log shows of a database, for `check` and `init`."""
