@@ -54,7 +54,7 @@ BREAKS = {
     "a parked car sleeps": ("gateway/transmit/obd/poller.py", "if not wakefulness.allows_asking(now_ns)", "if False"),
     "polling resumes": ("gateway/transmit/obd/wakefulness.py", "= now_ns + self._pause_ns", "= now_ns + 10**12"),
 }
-FOLDERS = "tests/transmit", "tests/link", "tests/engine", "tests/gateway", "tests/host_tools"
+FOLDERS = "tests/gateway/transmit", "tests/gateway/link", "tests/gateway/engine", "tests/gateway", "tests/host_tools"
 
 
 def copy_of_the_project(folder):

@@ -11,7 +11,7 @@ from tests.support.tools import ROOT, need_program, wait_until
 
 def prepared(kind):
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "canvhal-tests", kind)
-    subprocess.run([ROOT / "tests/pi/prepare", kind, folder], check=True)
+    subprocess.run([ROOT / "tests/board/pi/prepare", kind, folder], check=True)
     return folder
 
 

@@ -20,7 +20,7 @@ from host_tools.flash.boards import find_board
 from host_tools.flash.image import compile_image, make_image, to_mpy
 from tests.support.tools import ROOT, need_program
 
-SIM = ROOT / "tests" / "pico" / "sim"
+SIM = ROOT / "tests" / "board" / "pico" / "sim"
 
 
 def micropython():

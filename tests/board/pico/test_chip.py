@@ -9,7 +9,7 @@ from can import BitTiming
 from gateway.errors import CanvhalError
 from gateway.profile.cache import load_plan
 from host_tools.flash.chip import acceptance, bit_timing
-from tests.pico.sim.chip_model import CANCTRL, CANINTF, LISTEN_ONLY, Chip
+from tests.board.pico.sim.chip_model import CANCTRL, CANINTF, LISTEN_ONLY, Chip
 from tests.support import pico
 from tests.support.cars import Car
 from tests.support.live import DBC, PROFILE

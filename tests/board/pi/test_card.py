@@ -10,7 +10,7 @@ import pytest
 
 from board.pi.agent import Agent
 from board.pi.disk import Disk
-from tests.pi.test_boot_files import CMDLINE, CONFIG
+from tests.board.pi.test_boot_files import CMDLINE, CONFIG
 from tests.support.cars import Car
 from tests.support.live import DBC, PROFILE, Watcher
 from tests.support.tools import canvhal

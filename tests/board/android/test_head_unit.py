@@ -73,7 +73,7 @@ def test_the_service_compiles_for_other_releases(tmp_path, android):
 
 
 def test_the_golden_vectors(program):
-    golden = json.loads((ROOT / "tests/link/golden_vectors.json").read_text())
+    golden = json.loads((ROOT / "tests/gateway/link/golden_vectors.json").read_text())
     with head_unit(program, "/nonexistent") as unit:
         for vector in golden["messages"]:
             answer = unit.ask("again", "frame", vector["frame"])

@@ -12,7 +12,7 @@ from gateway.frames.pipeline import Pipeline
 from gateway.frames.ring import EXTENDED, Frame
 from gateway.profile.cache import load_plan
 from host_tools.demo.drive import demo_frames
-from tests.gateway.test_integrity import SCHEMES, car_with
+from tests.gateway.frames.test_integrity import SCHEMES, car_with
 from tests.host_tools.test_vehicles import LEAF
 from tests.support import pico
 from tests.support.cars import Car
