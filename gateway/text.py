@@ -1,6 +1,20 @@
-"""Text from outside: decoding it however it was saved, and showing it without side effects."""
+"""Text from outside: reading and decoding it however it was saved, and showing it without side effects."""
 
 import codecs
+from pathlib import Path
+
+from gateway.errors import CanvhalError
+
+
+def read_limited(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise CanvhalError(f"{path}: {error.strerror}") from error
+    if len(data) > limit:
+        raise CanvhalError(f"{path}: larger than the limit of {limit >> 20} MiB")
+    return data
 
 
 def sniff_encoding(head: bytes) -> str | None:

@@ -15,8 +15,7 @@ from gateway.database.dbc.writer import write_dbc
 from gateway.database.findings import Defect, Note
 from gateway.database.geometry import end_of, overlaps
 from gateway.errors import CanvhalError
-from gateway.profile.document import read_limited
-from gateway.text import decode_text, sniff_encoding
+from gateway.text import decode_text, read_limited, sniff_encoding
 
 MAX_BYTES = 32 << 20
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gateway.errors import CanvhalError, did_you_mean
 from gateway.profile.problems import AlreadyReported, KeyPath, Mistake, Problem, ProfileError
-from gateway.text import decode_text
+from gateway.text import decode_text, read_limited
 
 MAX_BYTES = 1 << 20
 
@@ -29,17 +29,6 @@ class Table(BaseModel):
 
 TableT = TypeVar("TableT", bound=Table)
 Seconds = Annotated[float, Field(ge=0.001, le=86400)]
-
-
-def read_limited(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except OSError as error:
-        raise CanvhalError(f"{path}: {error.strerror}") from error
-    if len(data) > limit:
-        raise CanvhalError(f"{path}: larger than the limit of {limit >> 20} MiB")
-    return data
 
 
 def _keys(dotted: str) -> KeyPath:

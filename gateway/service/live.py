@@ -6,7 +6,8 @@ from collections import deque
 from typing import Any
 
 from gateway._native import lib
-from gateway.frames.buses.opening import Sink, open_bus
+from gateway.frames.buses.live_bus import Sink
+from gateway.frames.buses.opening import open_bus
 from gateway.frames.pipeline import Pipeline
 from gateway.frames.recording import Recorder
 from gateway.frames.ring import Ring

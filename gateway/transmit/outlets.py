@@ -1,6 +1,8 @@
 """Chooses the outlet of a live bus."""
 
-from gateway.frames.buses.opening import LiveBus, PythonCanBus, SocketCanBus
+from gateway.frames.buses.adapter import PythonCanBus
+from gateway.frames.buses.live_bus import LiveBus
+from gateway.frames.buses.socketcan import SocketCanBus
 from gateway.transmit.adapter import AdapterOutlet
 from gateway.transmit.socketcan import SocketCanOutlet
 

@@ -9,7 +9,9 @@ from contextlib import ExitStack
 
 from gateway.errors import CanvhalError
 from gateway.frames.buses import netlink
-from gateway.frames.buses.opening import Sink, SocketCanBus, on_interface, open_bus
+from gateway.frames.buses.live_bus import Sink
+from gateway.frames.buses.opening import on_interface, open_bus
+from gateway.frames.buses.socketcan import SocketCanBus
 from gateway.frames.ring import BUS_DOWN, ERROR, Frame, Ring
 from gateway.plan import Bus
 from gateway.transmit.outlets import outlet_of

@@ -6,7 +6,7 @@ import socket
 import struct
 
 from gateway.frames.buses import netlink
-from gateway.frames.buses.opening import SocketCanBus
+from gateway.frames.buses.socketcan import SocketCanBus
 from gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
 from gateway.vhal import codes
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
-from gateway.frames.buses.opening import LiveBus
+from gateway.frames.buses.live_bus import LiveBus
 from gateway.frames.pipeline import Pipeline
 from gateway.frames.ring import EXTENDED, FD, Frame
 from gateway.transmit.gate import Gate

@@ -30,7 +30,8 @@ def command(
     import time
     from contextlib import ExitStack, closing, suppress
 
-    from gateway.frames.buses.opening import Sink, on_interface, open_bus
+    from gateway.frames.buses.live_bus import Sink
+    from gateway.frames.buses.opening import on_interface, open_bus
     from gateway.frames.recording import Recorder, parse_size
     from gateway.frames.ring import Ring
     from gateway.plan import Bus

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.errors import CanvhalError
-from gateway.profile.document import read_limited
-from gateway.text import decode_text
+from gateway.text import decode_text, read_limited
 from host_tools.terminal.console import say
 
 MAX_BYTES = 512 << 20

@@ -10,9 +10,10 @@ def sources_with(pattern):
     return {str(path.relative_to(ROOT)) for path in paths if re.search(pattern, path.read_text())}
 
 
-def test_one_module_opens_buses_and_it_sends_nothing():
-    assert sources_with(r"AF_CAN|can\.Bus\(") == {"gateway/frames/buses/opening.py"}
-    assert "gateway/frames/buses/opening.py" not in sources_with(r"\.send\w*\(")
+def test_those_who_open_buses_send_nothing():
+    readers = {"gateway/frames/buses/adapter.py", "gateway/frames/buses/socketcan.py"}
+    assert sources_with(r"AF_CAN|can\.Bus\(") == readers
+    assert not readers & sources_with(r"\.send\w*\(")
 
 
 def test_only_outlets_reach_into_an_open_bus():

@@ -1,0 +1,130 @@
+"""A SocketCAN interface, read by the native thread."""
+
+import os
+import socket
+import struct
+from contextlib import suppress
+from typing import Any
+
+from gateway._native import ffi, lib
+from gateway.frames.buses import netlink
+from gateway.frames.buses.live_bus import LiveBus, Sink
+from gateway.plan import Bus
+
+_EXTENDED_ID, _REMOTE_ID = 0x80000000, 0x40000000
+_MAX_FILTERS = 512
+_RECEIVE_BUFFER = 8 << 20
+_SO_RCVBUFFORCE = 33
+_RAW_FILTER, _RAW_ERROR_FILTER, _RAW_OWN_FRAMES, _RAW_FD_FRAMES = 1, 2, 4, 5
+# Controller trouble, bus-off and restart. Single bus errors are left out: a wrong bitrate makes thousands a second.
+_ERROR_CLASSES = 0x004 | 0x040 | 0x100
+
+# An id, the bits of it that count, and whether it has 29.
+Wanted = tuple[int, int, bool]
+
+
+class SocketCanBus(LiveBus):
+    """The interface "fd:N" is an inherited datagram socket that carries kernel frames, for tests and benchmarks."""
+
+    def __init__(self, number: int, bus: Bus, sink: Sink, wanted: list[Wanted] | None) -> None:
+        """With `wanted`, the kernel lets no other frames through."""
+        super().__init__(number, bus, sink)
+        self._wanted = wanted
+        self.socket: socket.socket | None = None
+        self._reader: Any = None
+        self._earlier = {"lost": 0, "error_frames": 0}
+
+    def _open_socket(self) -> socket.socket:
+        name = self.bus["interface"]
+        if name.startswith("fd:") and name[3:].isdigit():
+            return socket.socket(fileno=os.dup(int(name[3:])))
+        found = netlink.interface(name)
+        if not found.is_can:
+            raise OSError("it is not a CAN interface")
+        if found.state == "down":
+            bitrate = f" type can bitrate {self.bus['bitrate'] or 500000} listen-only on restart-ms 100"
+            raise OSError(f"it is down (try: sudo ip link set {name} up{bitrate * (found.kind == 'can')})")
+        raw = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW)
+        try:
+            raw.setsockopt(socket.SOL_CAN_RAW, _RAW_FD_FRAMES, 1)
+            raw.setsockopt(socket.SOL_CAN_RAW, _RAW_ERROR_FILTER, _ERROR_CLASSES)
+            if self._wanted is not None and len(self._wanted) <= _MAX_FILTERS:
+                filters = {
+                    struct.pack("=II", frame_id | _EXTENDED_ID * is_extended, mask | _EXTENDED_ID | _REMOTE_ID)
+                    for frame_id, mask, is_extended in self._wanted
+                }
+                raw.setsockopt(socket.SOL_CAN_RAW, _RAW_FILTER, b"".join(filters))
+            try:
+                raw.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
+            except PermissionError:  # then net.core.rmem_max is the limit
+                raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
+            raw.bind((name,))
+        except OSError:
+            raw.close()
+            raise
+        return raw
+
+    def maintain(self) -> None:
+        if self._reader and (failure := lib.cv_reader_status_of(self._reader).failure):
+            self.close()
+            self._note(os.strerror(failure).lower())
+        if not self._reader:
+            try:
+                self._start(self._open_socket())
+            except OSError as error:
+                self._note(error.strerror or str(error))
+            else:
+                self._note("")
+
+    def _start(self, opened: socket.socket) -> None:
+        if opened.family != socket.AF_UNIX:
+            opened.setsockopt(socket.SOL_CAN_RAW, _RAW_OWN_FRAMES, 1)
+        ring, wake_descriptor, copy, urgent, _ = self._sink
+        copy_pointer = copy.pointer if copy else ffi.NULL
+        reader = lib.cv_reader_start(opened.fileno(), self.number, ring.pointer, copy_pointer, wake_descriptor, urgent)
+        if not reader:
+            number = ffi.errno
+            opened.close()
+            raise OSError(number, os.strerror(number))
+        self.socket, self._reader = opened, reader
+
+    def catch_up(self) -> bool:
+        return not self._reader or bool(lib.cv_reader_catch_up(self._reader))
+
+    @property
+    def status(self) -> Any:
+        """Of the open socket: see native/reader.h."""
+        return lib.cv_reader_status_of(self._reader)
+
+    @property
+    def lost(self) -> int:
+        return self._totals()["lost"]
+
+    def _totals(self) -> dict[str, int]:
+        if not self._reader:
+            return self._earlier
+        status, earlier = lib.cv_reader_status_of(self._reader), self._earlier
+        return {
+            "lost": earlier["lost"] + status.kernel_lost,
+            "error_frames": earlier["error_frames"] + status.error_frames,
+        }
+
+    def health(self) -> dict[str, Any]:
+        health = super().health() | self._totals()
+        if self._reader:
+            status = lib.cv_reader_status_of(self._reader)
+            health["state"] = "bus-off" if status.is_bus_off else "error-passive" if status.is_error_passive else "up"
+        with suppress(OSError):
+            if (found := netlink.interface(self.bus["interface"])).kind == "can":
+                hidden = ("is_can", "kind", "echoes")
+                health |= {key: value for key, value in found._asdict().items() if key not in hidden}
+                if found.state == "bus-off" and not found.restart_ms:
+                    health["problem"] = "it stays off, as the interface was brought up without restart-ms"
+        return health
+
+    def close(self) -> None:
+        if self.socket:
+            self._earlier = self._totals()
+            lib.cv_reader_stop(self._reader)
+            self.socket.close()
+        self.socket = self._reader = None
