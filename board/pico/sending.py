@@ -7,30 +7,31 @@ from gateway.transmit.writes import open_gate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from board.pico.firmware import Firmware
+    from typing import Any
+
     from gateway.plan import Plan
     from gateway.transmit.gate import Gate
 
 
 class _BoardPresent:
-    def __init__(self, board: "Firmware") -> None:
+    def __init__(self, board: "Any") -> None:
         self._board = board
 
     def now_ns(self) -> int:
-        return self._board.real_ns()
+        return int(self._board.real_ns())
 
     def catch_up(self) -> bool:
-        return self._board.catch_up()
+        return bool(self._board.catch_up())
 
     def engine_ns(self) -> int:
-        return self._board.decoder.now_ns()
+        return int(self._board.decoder.now_ns())
 
     def heard_ns(self, index: int) -> int:
-        return self._board.decoder.heard_ns(index)
+        return int(self._board.decoder.heard_ns(index))
 
     def lost(self) -> int:
         receiver = self._board.chip.receiver
-        return receiver.ring_overflows + receiver.chip_overflows + receiver.error_frames
+        return int(receiver.ring_overflows + receiver.chip_overflows + receiver.error_frames)
 
     def pause(self) -> bool:
         """The ring is too small to be left alone."""
@@ -39,5 +40,5 @@ class _BoardPresent:
         return True
 
 
-def open_board_gate(plan: "Plan", board: "Firmware") -> "Gate":
+def open_board_gate(plan: "Plan", board: "Any") -> "Gate":
     return open_gate(plan, board.engine, _BoardPresent(board), [Mcp2515Outlet(board)])

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any
 
-    from gateway.engine.rules.direction import Direction
     from gateway.plan import Config, Plan
 
 
@@ -81,9 +80,6 @@ def _rule_class(kind: "Any") -> "Any":
 
 
 class Engine:
-    # Set by that rule, which comes before those that follow it.
-    direction: "Direction"
-
     def __init__(self, plan: "Plan") -> None:
         inputs = plan["inputs"]
         # Each input's raw value. None if it has none, and then `faults` says why.

@@ -30,7 +30,7 @@ def fingerprint(data: bytes) -> str:
 
 
 def _program_fingerprint() -> str:
-    parts = ("profile", "engine", "vhal")
+    parts = ("database", "profile", "engine", "vhal")
     files = sorted(path for part in parts for path in (_PACKAGE / part).rglob("*.py"))
     files += [_PACKAGE / "vhal" / "catalogue.json", _PACKAGE / "plan.py", _PACKAGE / "text.py"]
     # By its folder's name, which holds the version: importlib.metadata would double the time to start.

@@ -29,7 +29,6 @@ class Direction(Rule):
         self._is_lost = self._is_patient = True
         self._speed = 0.0
         self._moving_since_ns = NEVER
-        engine.direction = self
 
     def has_moved_since(self, time_ns: int) -> bool:
         """Without ever stopping, and with its speed known throughout."""
@@ -71,6 +70,11 @@ class Direction(Rule):
         if self.reversing is None:
             for follower in self.followers:
                 follower(now_ns)
+
+
+def direction_of(engine: Engine) -> Direction:
+    """It comes before the rules that follow it."""
+    return [rule for rule in engine.rules if isinstance(rule, Direction)][0]
 
 
 RULE = Direction

@@ -1,6 +1,7 @@
 """PERF_VEHICLE_SPEED, with its sign from the profile's direction."""
 
 from gateway.engine.core import Engine, Rule
+from gateway.engine.rules.direction import direction_of
 from gateway.engine.rules.mapped import Mapped
 
 TYPE_CHECKING = False
@@ -15,7 +16,7 @@ class Speed(Rule):
         self._engine = engine
         self._unsigned = Mapped(engine, spec)
         self._cell, self.inputs = self._unsigned.cell, self._unsigned.inputs
-        self._direction = engine.direction
+        self._direction = direction_of(engine)
         self._direction.followers += (self._show,)
         self._speed: float | None = None
 

@@ -2,6 +2,7 @@
 
 from gateway.engine.core import Engine, Rule
 from gateway.engine.reading import Reading
+from gateway.engine.rules.direction import direction_of
 from gateway.engine.rules.wheel_steps import CounterSteps, SpeedSteps
 
 TYPE_CHECKING = False
@@ -26,7 +27,7 @@ class WheelTicks(Rule):
         self._previous: list[Any] | None = None
         self._previous_ns = 0
         self._interrupted = self._clock_has_jumped = False
-        self._direction = engine.direction if spec["is_directed"] else None
+        self._direction = direction_of(engine) if spec["is_directed"] else None
         if self._direction:
             self._direction.followers += (self._settle,)
         # In a profile with no speed, the wheels tell the direction whether the car has stopped.

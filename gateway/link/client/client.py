@@ -18,6 +18,7 @@ from gateway.link.client.held_keys import net_key_changes
 from gateway.link.client.session import ClientSession, Done
 from gateway.link.codec import KIND_OF_TYPE
 from gateway.link.transports import streams
+from gateway.link.transports.dialling import connect
 from gateway.link.transports.endpoint import parse_endpoint
 from gateway.plan import Config, find_config
 from gateway.vhal import codes
@@ -152,7 +153,7 @@ class Client:
         try:
             while not self._closed.is_set():
                 try:
-                    stream = streams.connect(self.endpoint)
+                    stream = connect(self.endpoint)
                     try:
                         self._converse(stream)
                     finally:

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gateway.link.server.outbox import Outbox
     from gateway.plan import Plan
 
 
@@ -55,7 +54,8 @@ class Hub:
         self.configs_size, self.configs_crc = len(configs), 0
         for at in range(0, len(configs), 256):
             self.configs_crc = crc32(configs[at : at + 256], self.configs_crc)
-        self.outboxes: list[Outbox] = []
+        # One for each session. It is told of each change, with its time on the link's clock.
+        self.listeners: list[Callable[[Cell, int], None]] = []
         # When each cell last changed, on the link's clock.
         self.stamps = [0] * len(engine.cells)
         names = "bad_frames", "lost_frames", "refused", "resyncs", "expired_events", "late_sets"
@@ -76,8 +76,8 @@ class Hub:
         if not cell.is_event:
             # Android tells a change by its larger timestamp.
             stamp = self.stamps[cell.handle] = max(stamp, self.stamps[cell.handle] + 1)
-        for outbox in self.outboxes:
-            outbox.changed(cell, stamp)
+        for listener in self.listeners:
+            listener(cell, stamp)
 
     def document(self, number: int) -> bytes | None:
         if number in (wire.CONFIGS, wire.SOURCES):
@@ -86,7 +86,7 @@ class Hub:
             return None
         engine, statistics = self.engine, self.statistics()
         statistics["profile"] = self.name
-        statistics["link"] = dict(self.counters, clients=len(self.outboxes))
+        statistics["link"] = dict(self.counters, clients=len(self.listeners))
         stale = [
             at for at, name in enumerate(engine.input_names) if engine.faults[at] and not name.endswith(PAST_THE_END)
         ]

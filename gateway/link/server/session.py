@@ -62,7 +62,7 @@ class Session:
 
     def close(self) -> None:
         if self._outbox is not None:
-            self._hub.outboxes.remove(self._outbox)
+            self._hub.listeners.remove(self._listener)
         self._outbox = None
         self._replies = []
         self._document = (-1, b"")
@@ -129,7 +129,8 @@ class Session:
     def _open(self, session_id: int, now_ns: int) -> None:
         self.close()
         self._outbox = Outbox(self._hub)
-        self._hub.outboxes.append(self._outbox)
+        self._listener = self._outbox.changed  # kept, as MicroPython tells bound methods apart
+        self._hub.listeners.append(self._listener)
         self._id = session_id
         self._sequence = 0
         self._resync_token = -1

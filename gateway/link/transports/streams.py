@@ -99,25 +99,5 @@ def open_pty(endpoint: Endpoint) -> Stream:
     return Stream(near, close, endpoint.baud)
 
 
-def connect(endpoint: Endpoint) -> Stream:
-    """A client's stream. A plain path may also be a Unix socket."""
-    if endpoint.kind == "ssh":
-        from gateway.link.transports.ssh import SshStream
-
-        return SshStream.open(endpoint)
-    if endpoint.kind == "tcp":
-        return socket_stream(socket.create_connection((endpoint.host, endpoint.port), timeout=2))
-    if endpoint.kind != "unix" and not stat.S_ISSOCK(os.stat(endpoint.path).st_mode):
-        return open_serial(endpoint)
-    connection = socket.socket(socket.AF_UNIX)
-    try:
-        connection.settimeout(2)
-        connection.connect(endpoint.path)
-    except OSError:
-        connection.close()
-        raise
-    return socket_stream(connection)
-
-
 def cause_of(error: OSError) -> str:
     return error.strerror or str(error)

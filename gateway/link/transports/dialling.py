@@ -1,0 +1,27 @@
+"""Opens a client's stream to an endpoint."""
+
+import os
+import socket
+import stat
+
+from gateway.link.transports.endpoint import Endpoint
+from gateway.link.transports.ssh import SshStream
+from gateway.link.transports.streams import Stream, open_serial, socket_stream
+
+
+def connect(endpoint: Endpoint) -> Stream:
+    """A plain path may also be a Unix socket."""
+    if endpoint.kind == "ssh":
+        return SshStream.open(endpoint)
+    if endpoint.kind == "tcp":
+        return socket_stream(socket.create_connection((endpoint.host, endpoint.port), timeout=2))
+    if endpoint.kind != "unix" and not stat.S_ISSOCK(os.stat(endpoint.path).st_mode):
+        return open_serial(endpoint)
+    connection = socket.socket(socket.AF_UNIX)
+    try:
+        connection.settimeout(2)
+        connection.connect(endpoint.path)
+    except OSError:
+        connection.close()
+        raise
+    return socket_stream(connection)
