@@ -14,9 +14,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from benchmarks._shared import FIVE_SIGNALS, mustang
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.link.client.session import ClientSession
-from gateway.vhal.events import Event
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.link.client.session import ClientSession
+from canvhal.gateway.vhal.events import Event
 
 # SIGUSR1 holds the interpreter for a second.
 _STALLABLE = """
@@ -25,7 +25,7 @@ def stall(*_):
     end = time.monotonic() + 1
     while time.monotonic() < end: pass
 signal.signal(signal.SIGUSR1, stall)
-runpy.run_module("host_tools", run_name="__main__")
+runpy.run_module("canvhal.host_tools", run_name="__main__")
 """
 
 

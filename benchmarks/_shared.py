@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.profile.cache import load_plan
+from canvhal.gateway.profile.cache import load_plan
 
-CANVHAL = [sys.executable, "-m", "host_tools"]
+CANVHAL = [sys.executable, "-m", "canvhal.host_tools"]
 FIVE_SIGNALS = str(Path(__file__).with_name("five_signals.toml"))
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from cantools.database.can import Database
 
-from gateway.database.loading import LoadedDatabase
-from gateway.profile.problems import Mistake
-from gateway.profile.signals import MessageRef, SignalRef, end_of
-from gateway.profile.tables import Tables, Timing
+from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.signals import MessageRef, SignalRef, end_of
+from canvhal.gateway.profile.tables import Tables, Timing
 
 
 def tables_for(databases: Iterable[Database]) -> Tables:

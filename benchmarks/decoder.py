@@ -9,10 +9,10 @@ from cantools.database.can import Database, Message
 
 from benchmarks._shared import corpus, report
 from benchmarks._tables import tables_for
+from canvhal.gateway.frames.decoder import Decoder
+from canvhal.gateway.frames.ring import EXTENDED, Frame, Ring
+from canvhal.gateway.plan import NEVER_NS
 from gateway._native import lib
-from gateway.frames.decoder import Decoder
-from gateway.frames.ring import EXTENDED, Frame, Ring
-from gateway.plan import NEVER_NS
 
 _FRAMES = 8192
 

@@ -12,10 +12,10 @@ from collections import Counter
 
 from benchmarks._live import Wires, cpu_seconds, feed, real_traffic, resident_mib, running
 from benchmarks._shared import CANVHAL, FIVE_SIGNALS, baseline, ford_baseline, mustang, report, run_measured
-from gateway.engine.bits import write_field
-from gateway.link import wire
-from gateway.link.client.client import Client
-from gateway.profile.cache import load_plan
+from canvhal.gateway.engine.bits import write_field
+from canvhal.gateway.link import wire
+from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.profile.cache import load_plan
 
 _FIVE = {"PERF_VEHICLE_SPEED": 100.0, "WHEEL_TICK": 100, "TIRE_PRESSURE": 1, "GEAR_SELECTION": 0, "NIGHT_MODE": 0}
 

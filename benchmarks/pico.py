@@ -7,11 +7,11 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks._shared import mustang, report
-from gateway.frames.logs.frame_log import FrameLog
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.replay import Replay
-from gateway.profile.cache import load_plan
-from host_tools.demo.drive import demo_frames
+from canvhal.gateway.frames.logs.frame_log import FrameLog
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.replay import Replay
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.host_tools.demo.drive import demo_frames
 
 
 def main() -> None:

@@ -6,11 +6,11 @@ import sys
 import time
 
 from benchmarks._shared import CANVHAL, report
-from gateway.engine.core import Engine
-from gateway.link.client.session import ClientSession
-from gateway.link.server.hub import Hub, documents_of
-from gateway.link.server.session import Session
-from gateway.profile.cache import load_plan
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.link.client.session import ClientSession
+from canvhal.gateway.link.server.hub import Hub, documents_of
+from canvhal.gateway.link.server.session import Session
+from canvhal.gateway.profile.cache import load_plan
 
 
 def _seconds(command: list[str]) -> float:

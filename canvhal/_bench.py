@@ -2,10 +2,10 @@ from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any, Self
 
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 if TYPE_CHECKING:
-    from host_tools.bench.bench import Check
+    from canvhal.host_tools.bench.bench import Check
 
 
 def _demand(check: "Check") -> None:
@@ -26,10 +26,10 @@ class Bench:
         allow_transmit: bool = False,
     ) -> None:
         """`allow_transmit` lets a simulated gateway send, or the bench use an interface that is not virtual."""
-        from gateway.profile.cache import load_plan
-        from gateway.profile.compiler import compile_profile
-        from gateway.profile.locate import locate_profile
-        from host_tools.bench import bench, rigs
+        from canvhal.gateway.profile.cache import load_plan
+        from canvhal.gateway.profile.compiler import compile_profile
+        from canvhal.gateway.profile.locate import locate_profile
+        from canvhal.host_tools.bench import bench, rigs
 
         if bool(endpoint) != bool(interface):
             raise CanvhalError("a real gateway needs both an endpoint and an interface")

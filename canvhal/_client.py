@@ -3,14 +3,14 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from canvhal._value import Value, value_of
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 
 class Client:
     """A link to a gateway, which reconnects by itself. Get one from `connect`."""
 
     def __init__(self, endpoint: str, timeout: float | None = None) -> None:
-        from gateway.link.client import client
+        from canvhal.gateway.link.client import client
 
         self._link = client.Client(endpoint)
         try:
@@ -33,7 +33,7 @@ class Client:
         return [config["name"] for config in self._link.configs]
 
     def get(self, name: str, *, area: str | int | None = None) -> Value:
-        from host_tools.terminal.values import find_area, status_code_name
+        from canvhal.host_tools.terminal.values import find_area, status_code_name
 
         config = self._link.config(name)
         status, event = self._link.get(config["id"], find_area(config, area))
@@ -43,7 +43,7 @@ class Client:
 
     def set(self, name: str, value: Any, *, area: str | int | None = None) -> None:
         """Raises CanvhalError, with Android's status code in its text, if the gateway refuses."""
-        from host_tools.terminal.values import describe_refusal, find_area, parse_value
+        from canvhal.host_tools.terminal.values import describe_refusal, find_area, parse_value
 
         config = self._link.config(name)
         if status := self._link.set(config["id"], find_area(config, area), parse_value(config, value)):

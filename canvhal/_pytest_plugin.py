@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import pytest
 
-from canvhal._bench import Bench
+if TYPE_CHECKING:
+    from canvhal._bench import Bench
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -17,8 +19,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 @pytest.fixture
-def canvhal_bench(request: pytest.FixtureRequest) -> Iterator[Callable[[str | PathLike[str]], Bench]]:
+def canvhal_bench(request: pytest.FixtureRequest) -> Iterator[Callable[[str | PathLike[str]], "Bench"]]:
     """Makes a Bench for a profile: simulated, unless --canvhal-endpoint names a real gateway."""
+    from canvhal._bench import Bench
+
     option = request.config.getoption
     endpoint, interface = option("canvhal_endpoint"), option("canvhal_interface")
     # A simulated gateway has no bus to harm.

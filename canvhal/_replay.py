@@ -4,18 +4,18 @@ from os import PathLike, fspath
 from typing import TYPE_CHECKING
 
 from canvhal._value import Value, value_of
-from gateway.errors import CanvhalError
-from gateway.vhal.events import Event
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.vhal.events import Event
 
 if TYPE_CHECKING:
-    from gateway.engine.core import Cell
+    from canvhal.gateway.engine.core import Cell
 
 
 class Profile:
     """A profile that has been checked. Get one from `load_profile`."""
 
     def __init__(self, name_or_path: str | PathLike[str]) -> None:
-        from gateway.profile.cache import load_plan
+        from canvhal.gateway.profile.cache import load_plan
 
         self._plan = load_plan(fspath(name_or_path))
 
@@ -35,9 +35,9 @@ def replay(
     """The values that `canvhal replay` prints. What could not be read of the log comes as warnings."""
     import warnings
 
-    from gateway.frames.logs.opening import open_log
-    from gateway.frames.replay import Replay
-    from gateway.vhal.labels import labeller
+    from canvhal.gateway.frames.logs.opening import open_log
+    from canvhal.gateway.frames.replay import Replay
+    from canvhal.gateway.vhal.labels import labeller
 
     if rate is not None and not 0.001 <= rate <= 100:
         raise CanvhalError("the rate must be from 0.001 to 100 Hz")

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gateway.vhal.events import Event, status_name
+from canvhal.gateway.vhal.events import Event, status_name
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,10 +2,10 @@
 
 import sys
 
-from gateway.errors import CanvhalError
-from gateway.service.arguments import parse_options
-from gateway.service.run import run
-from gateway.text import printable
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.service.arguments import parse_options
+from canvhal.gateway.service.run import run
+from canvhal.gateway.text import printable
 
 try:
     sys.exit(run(parse_options(sys.argv[1:])))

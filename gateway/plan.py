@@ -5,7 +5,7 @@ It is a cache, never a stored format: it is rebuilt whenever its sources or this
 
 from typing import Any, NotRequired, TypedDict
 
-from gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.errors import CanvhalError, did_you_mean
 
 NEVER_NS = 2**62
 

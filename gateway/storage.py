@@ -1,4 +1,4 @@
-"""Small files that must survive a power cut."""
+"""Small files that must survive a power cut. The Pi's agent takes this module along, so it imports none of ours."""
 
 import os
 from pathlib import Path
@@ -10,12 +10,13 @@ def state_folder() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "canvhal")
 
 
-def sync_folder(path: Path) -> None:
-    folder = os.open(path, os.O_RDONLY)
+def sync(path: Path) -> None:
+    """Of a file or a folder."""
+    descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        os.fsync(descriptor)
     finally:
-        os.close(folder)
+        os.close(descriptor)
 
 
 def write_durably(path: Path, data: bytes) -> None:
@@ -27,4 +28,4 @@ def write_durably(path: Path, data: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     scratch.replace(path)
-    sync_folder(path.parent)
+    sync(path.parent)

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 
 def read_limited(path: Path, limit: int) -> bytes:

@@ -1,3 +1,3 @@
-from host_tools.entry import main
+from canvhal.host_tools.entry import main
 
 main()

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from gateway import VERSION
-from host_tools import commands
+from canvhal.gateway import VERSION
+from canvhal.host_tools import commands
 
 
 def _show_version(wanted: bool) -> None:

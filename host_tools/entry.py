@@ -5,21 +5,21 @@ import signal
 import sys
 from contextlib import suppress
 
-from gateway.errors import CanvhalError
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import say
 
 
 def _dispatch(arguments: list[str]) -> None:
     if arguments[:1] == ["run"]:
-        from gateway.service.arguments import parse_options
-        from gateway.service.run import run
+        from canvhal.gateway.service.arguments import parse_options
+        from canvhal.gateway.service.run import run
 
         options = None
         with suppress(CanvhalError):  # Typer then gives the help, or says what is wrong
             options = parse_options(arguments[1:])
         if options:
             sys.exit(run(options))
-    from host_tools.cli import build_app
+    from canvhal.host_tools.cli import build_app
 
     build_app(arguments[0] if arguments else None)(prog_name="canvhal")
 

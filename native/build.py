@@ -33,7 +33,7 @@ def declarations() -> FFI:
 
 ffi = declarations()
 ffi.set_source(
-    "gateway._native",
+    "canvhal.gateway._native",
     "\n".join(f'#include "{header.name}"' for header in public_headers()),
     # setuptools insists on paths relative to the project.
     sources=[f"native/{source.name}" for source in sorted(FOLDER.glob("*.c"))],

@@ -9,9 +9,9 @@ import sys
 import pytest
 import typer
 
-from gateway.profile.compiler import compile_profile
-from host_tools.cli import build_app
-from host_tools.demo.drive import demo_frames
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.host_tools.cli import build_app
+from canvhal.host_tools.demo.drive import demo_frames
 from tests.support.cars import candump_text
 from tests.support.tools import ROOT, canvhal
 

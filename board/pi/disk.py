@@ -7,18 +7,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from canvhal.gateway.storage import sync
+
 
 def say(text: str) -> None:
     with suppress(OSError):  # the work goes on if ssh drops
         print(text, file=sys.stderr, flush=True)
-
-
-def sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 class Disk:

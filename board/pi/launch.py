@@ -39,7 +39,7 @@ def main(role: str, port: str = "") -> None:
     release = json.loads(Path("release.json").read_text())
     if role != "port":
         sys.argv[1:] = map(_serial_path, release[role])
-        runpy.run_module("gateway" if role == "gateway" else "host_tools.bridge", run_name="__main__")
+        runpy.run_module("canvhal.gateway" if role == "gateway" else "canvhal.host_tools.bridge", run_name="__main__")
     elif port in release["ports"]:
         _bring_up(port, release["ports"][port])
 

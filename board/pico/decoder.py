@@ -7,7 +7,7 @@ import struct
 from array import array
 
 from board.pico import car
-from gateway.engine import faults
+from canvhal.gateway.engine import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from board.pico import car
 from board.pico.decoder import Decoder
 from board.pico.mcp2515 import Mcp2515
 from board.pico.stored_plan import StoredPlan
-from gateway.engine.core import Engine
-from gateway.link.server.hub import Hub
-from gateway.link.server.session import Session
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.link.server.hub import Hub
+from canvhal.gateway.link.server.session import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def _save_settings(text: str) -> None:
 
 
 def _keep_settings(engine: Engine) -> None:
-    from gateway.engine.rules.stored import Settings
+    from canvhal.gateway.engine.rules.stored import Settings
 
     try:
         with open(_SETTINGS) as file:

@@ -2,15 +2,15 @@
 
 import machine
 
-from gateway.transmit.mcp2515 import Mcp2515Outlet
-from gateway.transmit.writes import open_gate
+from canvhal.gateway.transmit.mcp2515 import Mcp2515Outlet
+from canvhal.gateway.transmit.writes import open_gate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from gateway.plan import Plan
-    from gateway.transmit.gate import Gate
+    from canvhal.gateway.plan import Plan
+    from canvhal.gateway.transmit.gate import Gate
 
 
 class _BoardPresent:

@@ -9,13 +9,13 @@ import cantools.database
 from cantools.database.can import Database
 from cantools.database.errors import UnsupportedDatabaseFormatError
 
-from gateway.database.dbc.model import EXTENDED_FLAG, Named
-from gateway.database.dbc.repair import repair_dbc
-from gateway.database.dbc.writer import write_dbc
-from gateway.database.findings import Defect, Note
-from gateway.database.geometry import end_of, overlaps
-from gateway.errors import CanvhalError
-from gateway.text import decode_text, read_limited, sniff_encoding
+from canvhal.gateway.database.dbc.model import EXTENDED_FLAG, Named
+from canvhal.gateway.database.dbc.repair import repair_dbc
+from canvhal.gateway.database.dbc.writer import write_dbc
+from canvhal.gateway.database.findings import Defect, Note
+from canvhal.gateway.database.geometry import end_of, overlaps
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.text import decode_text, read_limited, sniff_encoding
 
 MAX_BYTES = 32 << 20
 

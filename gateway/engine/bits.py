@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Literal
 
-    from gateway.plan import Field
+    from canvhal.gateway.plan import Field
 
 
 def _place(field: "Field") -> "tuple[int, int, int, Literal['big', 'little']]":

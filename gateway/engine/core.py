@@ -1,15 +1,15 @@
 """The property store, and the loop that runs rules when their inputs change or their time comes."""
 
-from gateway.engine import faults
-from gateway.vhal import codes
-from gateway.vhal.codes import AVAILABLE, NEVER, UNAVAILABLE
+from canvhal.gateway.engine import faults
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.codes import AVAILABLE, NEVER, UNAVAILABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any
 
-    from gateway.plan import Config, Plan
+    from canvhal.gateway.plan import Config, Plan
 
 
 class Cell:
@@ -76,7 +76,9 @@ class Rule(Timer):
 
 def _rule_class(kind: "Any") -> "Any":
     """A board holds only the rules that its profile uses, and its plan gives the classes themselves."""
-    return __import__("gateway.engine.rules." + kind, None, None, ["RULE"]).RULE if isinstance(kind, str) else kind
+    return (
+        __import__("canvhal.gateway.engine.rules." + kind, None, None, ["RULE"]).RULE if isinstance(kind, str) else kind
+    )
 
 
 class Engine:

@@ -3,14 +3,14 @@
 Both take the "integrity" entry of a plan's message, which gateway.profile.integrity makes.
 """
 
-from gateway.engine import faults
-from gateway.engine.bits import read_field, write_field
+from canvhal.gateway.engine import faults
+from canvhal.gateway.engine.bits import read_field, write_field
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from gateway.plan import Field
+    from canvhal.gateway.plan import Field
 
 # In the order of the enums in native/integrity.h.
 ALGORITHMS = ("", "sum", "nibble_sum", "xor", "bit_count", "crc")

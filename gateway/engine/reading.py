@@ -2,14 +2,14 @@
 
 import math
 
-from gateway.engine import faults
+from canvhal.gateway.engine import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gateway.engine.core import Cell, Engine
+    from canvhal.gateway.engine.core import Cell, Engine
 
 
 def _text(*parts: "Any") -> str:

@@ -1,7 +1,7 @@
 """Which continuous values are due, for one subscriber."""
 
-from gateway.engine.core import Cell
-from gateway.vhal.codes import AVAILABLE, NEVER
+from canvhal.gateway.engine.core import Cell
+from canvhal.gateway.vhal.codes import AVAILABLE, NEVER
 
 MAX_RATE = 100
 

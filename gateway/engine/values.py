@@ -4,14 +4,14 @@ Values are bool, int, float, str, bytes or lists of numbers. A MIXED value is th
 (int32s, int64s, floats, bytes, string).
 """
 
-from gateway.vhal import codes
+from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gateway.plan import Config
+    from canvhal.gateway.plan import Config
 
 # The largest value must fit one frame of the link.
 MAX_ITEMS = 128

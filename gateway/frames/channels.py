@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.frames.decoder import Decoder
-from gateway.plan import Bus
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.frames.decoder import Decoder
+from canvhal.gateway.plan import Bus
 
 
 class ChannelRouter:

@@ -2,10 +2,10 @@
 
 from typing import Protocol
 
-from gateway.engine.core import Engine
-from gateway.frames.decoder import Decoder
-from gateway.frames.ring import Ring
-from gateway.plan import NEVER_NS, Plan
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.frames.decoder import Decoder
+from canvhal.gateway.frames.ring import Ring
+from canvhal.gateway.plan import NEVER_NS, Plan
 
 
 class Sender(Protocol):

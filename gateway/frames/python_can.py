@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, MAX_PAYLOAD, REMOTE, Frame
+from canvhal.gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, MAX_PAYLOAD, REMOTE, Frame
 
 if TYPE_CHECKING:
     import can

@@ -8,10 +8,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.ring import Ring
+from canvhal.gateway.storage import sync
 from gateway._native import ffi, lib
-from gateway.errors import CanvhalError
-from gateway.frames.ring import Ring
-from gateway.storage import sync_folder
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ class Recorder:
             old.unlink()
         self._descriptor, self._size = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644), 0
         with suppress(OSError):  # the new name must outlive a power cut too
-            sync_folder(path.parent)
+            sync(path.parent)
         return self._descriptor
 
     def _sync(self) -> None:

@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from gateway.engine.core import Cell, Engine, Rule
-from gateway.engine.sampler import Sampler
-from gateway.errors import CanvhalError
-from gateway.frames.channels import ChannelRouter
-from gateway.frames.decoder import BETWEEN_LOGS_NS, Counts
-from gateway.frames.logs.opening import LogReader
-from gateway.frames.pipeline import Pipeline
-from gateway.plan import NEVER_NS, Plan
-from gateway.vhal.codes import AVAILABLE
+from canvhal.gateway.engine.core import Cell, Engine, Rule
+from canvhal.gateway.engine.sampler import Sampler
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.channels import ChannelRouter
+from canvhal.gateway.frames.decoder import BETWEEN_LOGS_NS, Counts
+from canvhal.gateway.frames.logs.opening import LogReader
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.plan import NEVER_NS, Plan
+from canvhal.gateway.vhal.codes import AVAILABLE
 
 # A longer pause in a log is a clock that was set, or a night in the garage: it is skipped.
 LONGEST_PAUSE_NS = 60_000_000_000

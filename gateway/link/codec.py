@@ -3,15 +3,15 @@ where construct cannot. Tests hold it to gateway.link.schema and to the golden v
 
 import struct
 
-from gateway.link import wire
-from gateway.vhal import codes
+from canvhal.gateway.link import wire
+from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from gateway.plan import Config
+    from canvhal.gateway.plan import Config
 
 KIND_OF_TYPE = {
     codes.BOOLEAN: wire.BOOLEAN,

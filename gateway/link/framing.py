@@ -3,7 +3,7 @@
 import struct
 from binascii import crc32
 
-from gateway.link import wire
+from canvhal.gateway.link import wire
 
 HEADER = "<BBIH"  # version, type, session, sequence
 HEADER_SIZE = 8

@@ -26,7 +26,7 @@ from construct import (
     this,
 )
 
-from gateway.link import wire
+from canvhal.gateway.link import wire
 
 String = PascalString(VarInt, "utf8")
 Blob = Prefixed(VarInt, GreedyBytes)

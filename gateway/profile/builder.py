@@ -8,17 +8,17 @@ from typing import Any
 
 from cantools.database.can import Signal
 
-from gateway.engine.faults import PAST_THE_END
-from gateway.plan import Area, Config, Plan, Remark, has_senders
-from gateway.profile.document import Document
-from gateway.profile.expressions.readings import SignalTerms
-from gateway.profile.expressions.terms import Term, combine, guarded, list_of, need_number
-from gateway.profile.expressions.translator import Translator
-from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.signals import MessageRef, SignalIndex, SignalRef
-from gateway.profile.tables import Tables, Timing
-from gateway.vhal import catalogue, units
-from gateway.vhal.catalogue import Property
+from canvhal.gateway.engine.faults import PAST_THE_END
+from canvhal.gateway.plan import Area, Config, Plan, Remark, has_senders
+from canvhal.gateway.profile.document import Document
+from canvhal.gateway.profile.expressions.readings import SignalTerms
+from canvhal.gateway.profile.expressions.terms import Term, combine, guarded, list_of, need_number
+from canvhal.gateway.profile.expressions.translator import Translator
+from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
+from canvhal.gateway.profile.signals import MessageRef, SignalIndex, SignalRef
+from canvhal.gateway.profile.tables import Tables, Timing
+from canvhal.gateway.vhal import catalogue, units
+from canvhal.gateway.vhal.catalogue import Property
 
 MAX_AREAS = 4096
 MAX_PAYLOAD = 64

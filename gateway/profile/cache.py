@@ -11,8 +11,8 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from gateway.plan import Plan
-from gateway.profile.locate import locate_profile
+from canvhal.gateway.plan import Plan
+from canvhal.gateway.profile.locate import locate_profile
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 MAX_ENTRIES = 64
@@ -75,7 +75,7 @@ def load_plan(name_or_path: str | Path) -> Plan:
     if plan := _read(entry, identity):
         return plan
 
-    from gateway.profile.compiler import compile_profile
+    from canvhal.gateway.profile.compiler import compile_profile
 
     compiled = compile_profile(path)
     files = {str(name.absolute()): fingerprint(data) for name, data in compiled.files.items()}

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from pydantic import Field
 
-from gateway.errors import did_you_mean
-from gateway.profile import sections
-from gateway.profile.builder import Builder
-from gateway.profile.document import Document, Table
-from gateway.profile.locate import locate_profile
-from gateway.profile.problems import Mistake
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile import sections
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Document, Table
+from canvhal.gateway.profile.locate import locate_profile
+from canvhal.gateway.profile.problems import Mistake
 
 FORMAT = 1
 MAX_INCLUDE_DEPTH = 8

@@ -9,9 +9,9 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.profile.problems import AlreadyReported, KeyPath, Mistake, Problem, ProfileError
-from gateway.text import decode_text, read_limited
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake, Problem, ProfileError
+from canvhal.gateway.text import decode_text, read_limited
 
 MAX_BYTES = 1 << 20
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from cantools.database.can import Signal
 
-from gateway.database.code_names import codes_named_as_no_value
-from gateway.vhal import units
+from canvhal.gateway.database.code_names import codes_named_as_no_value
+from canvhal.gateway.vhal import units
 
 # Raw codes from the first to the second, both included. A float's are its bits, as an unsigned number.
 Ranges = list[tuple[int, int]]

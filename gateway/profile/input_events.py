@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.document import Seconds, Table
-from gateway.vhal import catalogue
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.vhal import catalogue
 
 
 class InputTable(Table):

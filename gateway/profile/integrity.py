@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal
 from cantools.database.can import Signal
 from pydantic import Field
 
-from gateway import plan
-from gateway.engine.bits import field_end
-from gateway.engine.integrity import covered_bits
-from gateway.errors import did_you_mean
-from gateway.profile.document import Table
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.signals import MessageRef, SignalRef, field_of
-from gateway.profile.tables import check_mappable
+from canvhal.gateway import plan
+from canvhal.gateway.engine.bits import field_end
+from canvhal.gateway.engine.integrity import covered_bits
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.document import Table
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.profile.signals import MessageRef, SignalRef, field_of
+from canvhal.gateway.profile.tables import check_mappable
 
 _MAX_BITS = 16
 _LAST_BYTE = 63

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.resources import data_folder
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.resources import data_folder
 
 
 def built_in_profiles() -> dict[str, Path]:

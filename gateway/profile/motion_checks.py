@@ -1,9 +1,9 @@
 """Warnings about speed, gear and direction, on which a driver's safety hangs."""
 
-from gateway.profile.builder import Builder
-from gateway.profile.expressions.translator import Translator
-from gateway.profile.problems import KeyPath
-from gateway.profile.tables import MOTION_TIMEOUT_S
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.expressions.translator import Translator
+from canvhal.gateway.profile.problems import KeyPath
+from canvhal.gateway.profile.tables import MOTION_TIMEOUT_S
 
 
 def check_age(builder: Builder, path: KeyPath, indexes: list[int]) -> None:

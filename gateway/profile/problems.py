@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 # Keys from the top of the document down, such as ("property", "NIGHT_MODE", "value").
 KeyPath = tuple[str | int, ...]

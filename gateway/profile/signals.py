@@ -6,11 +6,11 @@ from typing import Literal, TypeVar
 
 from cantools.database.can import Message, Signal
 
-from gateway.database.geometry import end_of as end_of
-from gateway.database.loading import LoadedDatabase
-from gateway.errors import did_you_mean
-from gateway.plan import Field
-from gateway.profile.problems import AlreadyReported, Mistake
+from canvhal.gateway.database.geometry import end_of as end_of
+from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.plan import Field
+from canvhal.gateway.profile.problems import AlreadyReported, Mistake
 
 
 @dataclass(frozen=True, eq=False)

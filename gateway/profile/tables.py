@@ -8,10 +8,10 @@ from typing import Any
 from cantools.database.can import Message as DbcMessage
 from cantools.database.can import Signal
 
-from gateway.plan import NEVER_NS, Condition, Input, Message, pgn_mask
-from gateway.profile.error_codes import Ranges, error_codes, j1939_not_available, stated_range
-from gateway.profile.problems import Mistake
-from gateway.profile.signals import MessageRef, SignalRef, end_of, field_of, multiplexers_of
+from canvhal.gateway.plan import NEVER_NS, Condition, Input, Message, pgn_mask
+from canvhal.gateway.profile.error_codes import Ranges, error_codes, j1939_not_available, stated_range
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.signals import MessageRef, SignalRef, end_of, field_of, multiplexers_of
 
 MAX_INPUTS = 8192
 _FULL_MASK = 0x1FFFFFFF

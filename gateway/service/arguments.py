@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
-from gateway.errors import CanvhalError
-from gateway.service.run import RECORD_FILES, RECORD_SIZE, Options
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.service.run import RECORD_FILES, RECORD_SIZE, Options
 
 
 class _Parser(argparse.ArgumentParser):

@@ -7,7 +7,7 @@ import sys
 import time
 from contextlib import suppress
 
-from gateway.text import printable
+from canvhal.gateway.text import printable
 
 _LINES_PER_MINUTE = 10
 
@@ -57,4 +57,4 @@ def log_to_standard_error() -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.addFilter(_RateLimit())
     logging.basicConfig(format="%(message)s", handlers=[handler], level=logging.ERROR)
-    logging.getLogger("gateway").setLevel(logging.INFO)
+    logging.getLogger("canvhal").setLevel(logging.INFO)

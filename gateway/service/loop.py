@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
-from gateway.frames.pipeline import Pipeline
-from gateway.link.server.hub import Clock, Hub, documents_of
-from gateway.link.server.server import Server
-from gateway.link.transports.endpoint import Endpoint
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.link.server.hub import Clock, Hub, documents_of
+from canvhal.gateway.link.server.server import Server
+from canvhal.gateway.link.transports.endpoint import Endpoint
 
 # Short, since a set counts as having waited from the last turn but one.
 _LONGEST_WAIT_NS = 100_000_000

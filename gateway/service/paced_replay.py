@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gateway.frames.replay import LONGEST_PAUSE_NS, Replay
-from gateway.link.server.hub import Clock
-from gateway.link.transports.endpoint import Endpoint
-from gateway.service.loop import Service
+from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Replay
+from canvhal.gateway.link.server.hub import Clock
+from canvhal.gateway.link.transports.endpoint import Endpoint
+from canvhal.gateway.service.loop import Service
 
 # Frames are taken in slices at least this long, so that a busy bus costs few turns of the loop.
 _SLICE_NS = 1_000_000

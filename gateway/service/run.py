@@ -7,17 +7,17 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.engine.core import Engine
-from gateway.errors import CanvhalError
-from gateway.frames.buses.opening import on_interface
-from gateway.frames.recording import Recorder, parse_size
-from gateway.link.transports.endpoint import parse_endpoint
-from gateway.plan import Plan, failures
-from gateway.profile.cache import load_plan
-from gateway.service.daemon import Systemd, log_to_standard_error
-from gateway.service.live import LiveFeed
-from gateway.service.loop import Service
-from gateway.storage import state_folder, write_durably
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.buses.opening import on_interface
+from canvhal.gateway.frames.recording import Recorder, parse_size
+from canvhal.gateway.link.transports.endpoint import parse_endpoint
+from canvhal.gateway.plan import Plan, failures
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.service.daemon import Systemd, log_to_standard_error
+from canvhal.gateway.service.live import LiveFeed
+from canvhal.gateway.service.loop import Service
+from canvhal.gateway.storage import state_folder, write_durably
 
 # The bus has slept for the profile's `shutdown_after`: whoever started the gateway should power off.
 EXIT_BUS_ASLEEP = 75
@@ -52,7 +52,7 @@ def choose_interfaces(plan: Plan, choices: list[str]) -> None:
 def _keep_settings(plan: Plan, engine: Engine, path: Path) -> None:
     if not any(rule["kind"] == "stored" for rule in plan["rules"]):
         return
-    from gateway.engine.rules.stored import Settings
+    from canvhal.gateway.engine.rules.stored import Settings
 
     def save(text: str) -> None:
         try:
@@ -86,7 +86,7 @@ def run(options: Options) -> int:
         _keep_settings(plan, feed.pipeline.engine, (options.state_dir or state_folder()) / "settings.json")
         transmitter = None
         if options.allow_transmit:
-            from gateway.transmit.switch import on_live_buses
+            from canvhal.gateway.transmit.switch import on_live_buses
 
             transmitter = on_live_buses(feed.pipeline, feed.buses)
             stack.callback(transmitter.gate.close)

@@ -4,8 +4,8 @@ import errno
 import logging
 import time
 
-from gateway.frames.buses.adapter import ECHOING_DRIVERS, PythonCanBus
-from gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
+from canvhal.gateway.frames.buses.adapter import ECHOING_DRIVERS, PythonCanBus
+from canvhal.gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
 
 _WITHOUT_WIRES = ("virtual", "udp_multicast")
 

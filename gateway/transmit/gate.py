@@ -4,19 +4,19 @@ A gate exists only in a gateway that was started with --allow-transmit. It knows
 the profile lists and no others: callers name one by its place in that list.
 """
 
-from gateway.transmit.lane import Lane
-from gateway.transmit.listed import Listed
-from gateway.vhal import codes
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.transmit.lane import Lane
+from canvhal.gateway.transmit.listed import Listed
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
     from typing import Any
 
-    from gateway.engine.core import Engine
-    from gateway.plan import Field
-    from gateway.transmit.parts import Outlet, Present
+    from canvhal.gateway.engine.core import Engine
+    from canvhal.gateway.plan import Field
+    from canvhal.gateway.transmit.parts import Outlet, Present
 
 # A frame is handed over within this long of being asked for, or never.
 PATIENCE_NS = 100_000_000

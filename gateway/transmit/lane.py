@@ -1,11 +1,11 @@
 """Follows the one frame that may be on its way to a bus, until it is confirmed or taken back."""
 
-from gateway.vhal import codes
+from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gateway.transmit.listed import Listed
-    from gateway.transmit.parts import Outlet
+    from canvhal.gateway.transmit.listed import Listed
+    from canvhal.gateway.transmit.parts import Outlet
 
 CONFIRM_NS = 100_000_000
 # Taking a frame back interrupts reception too, so a bus that takes nothing is not tried again at once.

@@ -1,19 +1,19 @@
 """One message of the profile's [transmit]: its interlock, its cap, and what its next frame must say."""
 
-from gateway.engine import faults
-from gateway.engine.bits import write_field
-from gateway.engine.integrity import Integrity
-from gateway.engine.reading import Reading
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.engine import faults
+from canvhal.gateway.engine.bits import write_field
+from canvhal.gateway.engine.integrity import Integrity
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from gateway.engine.core import Engine
-    from gateway.plan import Field
-    from gateway.transmit.parts import Present
+    from canvhal.gateway.engine.core import Engine
+    from canvhal.gateway.plan import Field
+    from canvhal.gateway.transmit.parts import Present
 
 _CLEAR_TROUBLE_CODES = b"\x01\x04"
 

@@ -2,7 +2,7 @@
 
 from time import sleep_ms  # type: ignore[attr-defined]
 
-from gateway.vhal import codes
+from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

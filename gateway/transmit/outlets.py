@@ -1,10 +1,10 @@
 """Chooses the outlet of a live bus."""
 
-from gateway.frames.buses.adapter import PythonCanBus
-from gateway.frames.buses.live_bus import LiveBus
-from gateway.frames.buses.socketcan import SocketCanBus
-from gateway.transmit.adapter import AdapterOutlet
-from gateway.transmit.socketcan import SocketCanOutlet
+from canvhal.gateway.frames.buses.adapter import PythonCanBus
+from canvhal.gateway.frames.buses.live_bus import LiveBus
+from canvhal.gateway.frames.buses.socketcan import SocketCanBus
+from canvhal.gateway.transmit.adapter import AdapterOutlet
+from canvhal.gateway.transmit.socketcan import SocketCanOutlet
 
 
 def outlet_of(bus: LiveBus) -> SocketCanOutlet | AdapterOutlet:

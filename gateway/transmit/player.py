@@ -7,15 +7,15 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 
-from gateway.errors import CanvhalError
-from gateway.frames.buses import netlink
-from gateway.frames.buses.live_bus import Sink
-from gateway.frames.buses.opening import on_interface, open_bus
-from gateway.frames.buses.socketcan import SocketCanBus
-from gateway.frames.ring import BUS_DOWN, ERROR, Frame, Ring
-from gateway.plan import Bus
-from gateway.transmit.outlets import outlet_of
-from gateway.transmit.socketcan import VIRTUAL_KINDS
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.buses import netlink
+from canvhal.gateway.frames.buses.live_bus import Sink
+from canvhal.gateway.frames.buses.opening import on_interface, open_bus
+from canvhal.gateway.frames.buses.socketcan import SocketCanBus
+from canvhal.gateway.frames.ring import BUS_DOWN, ERROR, Frame, Ring
+from canvhal.gateway.plan import Bus
+from canvhal.gateway.transmit.outlets import outlet_of
+from canvhal.gateway.transmit.socketcan import VIRTUAL_KINDS
 
 # Enough to keep a bus saturated. A gateway has one frame in flight, and a whole car cannot.
 _MOST_IN_FLIGHT = 32

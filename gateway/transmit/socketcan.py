@@ -5,10 +5,10 @@ import logging
 import socket
 import struct
 
-from gateway.frames.buses import netlink
-from gateway.frames.buses.socketcan import SocketCanBus
-from gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
-from gateway.vhal import codes
+from canvhal.gateway.frames.buses import netlink
+from canvhal.gateway.frames.buses.socketcan import SocketCanBus
+from canvhal.gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
+from canvhal.gateway.vhal import codes
 
 VIRTUAL_KINDS = ("vcan", "vxcan")
 _EXTENDED_ID, _REMOTE_ID = 0x80000000, 0x40000000

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable, Sequence
 
-from gateway.frames.buses.live_bus import LiveBus
-from gateway.frames.pipeline import Pipeline
-from gateway.frames.ring import EXTENDED, FD, Frame
-from gateway.transmit.gate import Gate
-from gateway.transmit.outlets import outlet_of
-from gateway.transmit.parts import Outlet, Present
-from gateway.transmit.writes import open_gate
+from canvhal.gateway.frames.buses.live_bus import LiveBus
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.frames.ring import EXTENDED, FD, Frame
+from canvhal.gateway.transmit.gate import Gate
+from canvhal.gateway.transmit.outlets import outlet_of
+from canvhal.gateway.transmit.parts import Outlet, Present
+from canvhal.gateway.transmit.writes import open_gate
 
 _PAUSE_S = 0.0002
 
@@ -22,7 +22,7 @@ class Transmitter:
         self.gate: Gate = open_gate(plan, engine, present, outlets)
         self.client_connected: Callable[[], None] = lambda: None
         if spec := plan["sections"].get("obd"):
-            from gateway.transmit.obd.poller import Poller
+            from canvhal.gateway.transmit.obd.poller import Poller
 
             poller = Poller(engine, self.gate, spec, lambda: pipeline.decoder.counts(spec["bus"]).frames)
             engine.add_rule(poller)

@@ -1,18 +1,18 @@
 """A client's set, turned into a frame. The property changes only when the bus says so."""
 
-from gateway.engine.values import is_supported
-from gateway.transmit.gate import Gate
-from gateway.transmit.listed import raw_of
-from gateway.vhal import codes
+from canvhal.gateway.engine.values import is_supported
+from canvhal.gateway.transmit.gate import Gate
+from canvhal.gateway.transmit.listed import raw_of
+from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from gateway.engine.core import Engine
-    from gateway.plan import Plan
-    from gateway.transmit.parts import Outlet, Present
+    from canvhal.gateway.engine.core import Engine
+    from canvhal.gateway.plan import Plan
+    from canvhal.gateway.transmit.parts import Outlet, Present
 
 # Until the bus confirms a set, or for this long, other frames of its message repeat it rather than undo it.
 _PENDING_NS = 1_000_000_000

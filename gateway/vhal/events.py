@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from gateway.vhal import codes
+from canvhal.gateway.vhal import codes
 
 
 class Event(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gateway.vhal import audio, catalogue
+from canvhal.gateway.vhal import audio, catalogue
 
 Labeller = Callable[[object], str | None]
 

@@ -1,6 +1,6 @@
 """Which property switches a driver assistant off."""
 
-from gateway.vhal import catalogue
+from canvhal.gateway.vhal import catalogue
 
 
 def adas_switch(name: str) -> str | None:

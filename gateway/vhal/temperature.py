@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gateway.plan import Area
+    from canvhal.gateway.plan import Area
 
 
 def temperature_grid_problem(grid: list[int], areas: list["Area"]) -> str:

@@ -4,9 +4,9 @@ import re
 from typing import get_args
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from gateway.profile.sections.head_unit import Context, Display, Rotary, Zone
-from gateway.text import printable
-from gateway.vhal import catalogue
+from canvhal.gateway.profile.sections.head_unit import Context, Display, Rotary, Zone
+from canvhal.gateway.text import printable
+from canvhal.gateway.vhal import catalogue
 
 # Android's order in the arrays of off-screen nudges.
 _DIRECTIONS = ("up", "down", "left", "right")

@@ -7,17 +7,17 @@ from string import Template
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
-from gateway.engine.core import Engine
-from gateway.errors import CanvhalError
-from gateway.link.codec import encode_configs
-from gateway.plan import Config, Plan
-from gateway.profile.sections.head_unit import HeadUnit, Rotary
-from gateway.resources import data_folder
-from gateway.transmit.writes import offer_writes
-from gateway.vhal import catalogue, codes
-from host_tools.android_export import overlay
-from host_tools.bridge import release
-from host_tools.bridge.payload import payload_of
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.codec import encode_configs
+from canvhal.gateway.plan import Config, Plan
+from canvhal.gateway.profile.sections.head_unit import HeadUnit, Rotary
+from canvhal.gateway.resources import data_folder
+from canvhal.gateway.transmit.writes import offer_writes
+from canvhal.gateway.vhal import catalogue, codes
+from canvhal.host_tools.android_export import overlay
+from canvhal.host_tools.bridge import release
+from canvhal.host_tools.bridge.payload import payload_of
 
 MARKER = "canvhal.mk"
 _LIMIT_NAMES = {codes.INT32: "Int32", codes.INT64: "Int64", codes.FLOAT: "Float"}

@@ -4,21 +4,21 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.frames.channels import ChannelRouter
-from gateway.frames.decoder import Decoder
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.replay import LONGEST_PAUSE_NS
-from gateway.frames.ring import EXTENDED, Frame
-from gateway.plan import Config, find_config
-from gateway.profile.builder import Builder
-from gateway.vhal import catalogue, codes
-from gateway.vhal.events import Event, status_name
-from gateway.vhal.labels import labeller
-from host_tools.bench.car import Car, Fault, SignalValue
-from host_tools.bench.rigs import Rig
-from host_tools.terminal.output import shown_value
-from host_tools.terminal.values import find_area, parse_value, status_code_name
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.frames.channels import ChannelRouter
+from canvhal.gateway.frames.decoder import Decoder
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS
+from canvhal.gateway.frames.ring import EXTENDED, Frame
+from canvhal.gateway.plan import Config, find_config
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.vhal import catalogue, codes
+from canvhal.gateway.vhal.events import Event, status_name
+from canvhal.gateway.vhal.labels import labeller
+from canvhal.host_tools.bench.car import Car, Fault, SignalValue
+from canvhal.host_tools.bench.rigs import Rig
+from canvhal.host_tools.terminal.output import shown_value
+from canvhal.host_tools.terminal.values import find_area, parse_value, status_code_name
 
 # Floats cross the link in single precision.
 _FLOAT_TOLERANCE = 1e-4

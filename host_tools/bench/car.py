@@ -6,16 +6,16 @@ from typing import Literal
 
 from cantools.database.can import Signal
 
-from gateway.engine.bits import read_field, write_field
-from gateway.engine.integrity import Integrity
-from gateway.errors import CanvhalError
-from gateway.frames.ring import EXTENDED, FD, Frame
-from gateway.plan import NEVER_NS
-from gateway.profile.builder import Builder
-from gateway.profile.expressions.readings import named_value
-from gateway.profile.problems import Mistake
-from gateway.profile.signals import MessageRef, SignalRef, multiplexers_of
-from gateway.profile.tables import check_mappable
+from canvhal.gateway.engine.bits import read_field, write_field
+from canvhal.gateway.engine.integrity import Integrity
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.ring import EXTENDED, FD, Frame
+from canvhal.gateway.plan import NEVER_NS
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.expressions.readings import named_value
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.signals import MessageRef, SignalRef, multiplexers_of
+from canvhal.gateway.profile.tables import check_mappable
 
 Fault = Literal["", "silence", "corrupt", "freeze"]
 SignalValue = bool | int | float | str

@@ -3,8 +3,8 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
-from gateway.text import printable
-from host_tools.bench.bench import Check
+from canvhal.gateway.text import printable
+from canvhal.host_tools.bench.bench import Check
 
 
 def write_junit(path: Path, results: dict[str, list[tuple[str, Check]]]) -> None:

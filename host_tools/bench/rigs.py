@@ -4,20 +4,20 @@ import time
 from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
-from gateway.errors import CanvhalError
-from gateway.frames.pipeline import Pipeline
-from gateway.frames.ring import Frame
-from gateway.link import wire
-from gateway.link.client.client import Client
-from gateway.link.client.session import ClientSession
-from gateway.link.codec import KIND_OF_TYPE
-from gateway.link.server.hub import Hub, documents_of
-from gateway.link.server.session import Session
-from gateway.plan import Bus, Config, Plan
-from gateway.transmit.player import Player
-from gateway.transmit.switch import in_simulation
-from gateway.vhal import codes
-from gateway.vhal.events import Event
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.frames.ring import Frame
+from canvhal.gateway.link import wire
+from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.link.client.session import ClientSession
+from canvhal.gateway.link.codec import KIND_OF_TYPE
+from canvhal.gateway.link.server.hub import Hub, documents_of
+from canvhal.gateway.link.server.session import Session
+from canvhal.gateway.plan import Bus, Config, Plan
+from canvhal.gateway.transmit.player import Player
+from canvhal.gateway.transmit.switch import in_simulation
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
 
 
 class Rig(Protocol):

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.profile.document import Document, Seconds, Table
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.resources import data_folder
-from host_tools.bench.bench import Bench, Check
-from host_tools.bench.car import Car, Fault, SignalValue
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.profile.document import Document, Seconds, Table
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.resources import data_folder
+from canvhal.host_tools.bench.bench import Bench, Check
+from canvhal.host_tools.bench.car import Car, Fault, SignalValue
 
 FORMAT = 1
 _FAULTS: dict[str, Fault] = {"silence": "silence", "corrupt": "corrupt", "freeze": "freeze", "resume": ""}

@@ -5,13 +5,13 @@ import signal
 import sys
 from pathlib import Path
 
-from gateway.errors import CanvhalError
-from host_tools.bridge import release, start
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.bridge import release, start
+from canvhal.host_tools.terminal.console import say
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m host_tools.bridge", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m canvhal.host_tools.bridge", description=__doc__)
     parser.add_argument("endpoint")
     parser.add_argument("--grpc", required=True, metavar="ADDRESS")
     parser.add_argument(

@@ -9,11 +9,11 @@ import threading
 from contextlib import suppress
 from itertools import accumulate
 
-from gateway.plan import Config
-from gateway.vhal import catalogue
-from gateway.vhal.events import Event
-from host_tools.bridge.injection import Refused
-from host_tools.bridge.payload import payload_of
+from canvhal.gateway.plan import Config
+from canvhal.gateway.vhal import catalogue
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.bridge.injection import Refused
+from canvhal.host_tools.bridge.payload import payload_of
 
 _VHAL = ["dumpsys", "android.hardware.automotive.vehicle.IVehicle/default"]
 _CAR_SERVICE = ["cmd", "car_service"]

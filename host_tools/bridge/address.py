@@ -4,7 +4,7 @@ import ipaddress
 import re
 from typing import NamedTuple
 
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 _HOST_AND_PORT = re.compile(r"(?:(?P<host>\[[0-9a-fA-F:.]+\]|\w[\w.-]*)?:)?(?P<port>\d{1,5})", re.ASCII)
 _ANY_CID = 0xFFFFFFFF

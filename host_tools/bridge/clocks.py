@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from gateway.errors import CanvhalError
-from gateway.storage import write_durably
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.storage import write_durably
+from canvhal.host_tools.terminal.console import say
 
 _LEASE_NS = 3600 * 10**9
 _LATEST_WALL_NS = 2**62

@@ -6,13 +6,13 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
-from gateway.plan import Config
-from gateway.vhal import codes
-from gateway.vhal.events import Event
-from host_tools.bridge.address import host_and_port
-from host_tools.bridge.injection import Refused
-from host_tools.bridge.messages import emulator
-from host_tools.bridge.payload import Payload, payload_of
+from canvhal.gateway.plan import Config
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.bridge.address import host_and_port
+from canvhal.host_tools.bridge.injection import Refused
+from canvhal.host_tools.bridge.messages import emulator
+from canvhal.host_tools.bridge.payload import Payload, payload_of
 
 _GET_CONFIG_ALL, _SET_PROPERTY = 2, 8
 # Its reader corrupts a message that arrives in pieces, so each is small and sent in one write.

@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import grpc
 
-from gateway.errors import CanvhalError
-from host_tools.bridge.address import grpc_address
-from host_tools.bridge.clocks import Clock
-from host_tools.bridge.remote_vhal import MAX_STREAMS, RemoteVhal
-from host_tools.bridge.vehicle import Vehicle
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.bridge.address import grpc_address
+from canvhal.host_tools.bridge.clocks import Clock
+from canvhal.host_tools.bridge.remote_vhal import MAX_STREAMS, RemoteVhal
+from canvhal.host_tools.bridge.vehicle import Vehicle
+from canvhal.host_tools.terminal.console import say
 
 _OPTIONS = [
     # Two bridges on one port would each get some of the calls.

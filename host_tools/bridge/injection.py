@@ -4,13 +4,13 @@ import time
 from collections import Counter
 from typing import Protocol
 
-from gateway.plan import Config
-from gateway.vhal import codes
-from gateway.vhal.events import Event
-from host_tools.bridge import release
-from host_tools.bridge.clocks import Clock
-from host_tools.bridge.vehicle import Key, Vehicle, key_of
-from host_tools.terminal.console import say
+from canvhal.gateway.plan import Config
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.bridge import release
+from canvhal.host_tools.bridge.clocks import Clock
+from canvhal.host_tools.bridge.vehicle import Key, Vehicle, key_of
+from canvhal.host_tools.terminal.console import say
 
 _MAX_QUEUED = 256
 _EVENT_LIFETIME_NS = 500_000_000

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gateway.vhal import codes
+from canvhal.gateway.vhal import codes
 
 
 class Payload(NamedTuple):

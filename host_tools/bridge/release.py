@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gateway.plan import Area, Config
-from gateway.vhal import catalogue, codes
+from canvhal.gateway.plan import Area, Config
+from canvhal.gateway.vhal import catalogue, codes
 
 OLDEST, NEWEST = 13, 16
 POWER_HANDSHAKE = ("AP_POWER_STATE_REQ", "AP_POWER_STATE_REPORT")

@@ -7,15 +7,15 @@ from typing import Any
 
 import grpc
 
-from gateway import VERSION
-from gateway.plan import Area, Config
-from gateway.vhal import codes
-from gateway.vhal.events import Event, status_name
-from host_tools.bridge import release
-from host_tools.bridge.messages import GRPC_PACKAGE, remote
-from host_tools.bridge.payload import Payload, filler_payload, payload_of, value_of
-from host_tools.bridge.value_stream import ValueStream, Wish
-from host_tools.bridge.vehicle import Key, Vehicle, key_of
+from canvhal.gateway import VERSION
+from canvhal.gateway.plan import Area, Config
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event, status_name
+from canvhal.host_tools.bridge import release
+from canvhal.host_tools.bridge.messages import GRPC_PACKAGE, remote
+from canvhal.host_tools.bridge.payload import Payload, filler_payload, payload_of, value_of
+from canvhal.host_tools.bridge.value_stream import ValueStream, Wish
+from canvhal.host_tools.bridge.vehicle import Key, Vehicle, key_of
 
 # Calls that stay open. The server has more threads than this, so that a health check always finds one.
 MAX_STREAMS = 32

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from gateway.storage import state_folder
-from host_tools.bridge import clocks
-from host_tools.terminal.console import needing_extra, say
+from canvhal.gateway.storage import state_folder
+from canvhal.host_tools.bridge import clocks
+from canvhal.host_tools.terminal.console import needing_extra, say
 
 CLOCKS = ("rising", "boot", "adb")
 
@@ -14,7 +14,7 @@ def _clock(name: str | None, android: int, folder: Path | None) -> clocks.Clock:
     if name == "boot":
         return clocks.BootClock()
     if name == "adb":
-        from host_tools.bridge.adb import Shell
+        from canvhal.host_tools.bridge.adb import Shell
 
         return clocks.DeviceClock(Shell().uptime_ns)
     if name is None and android <= 15:
@@ -27,18 +27,18 @@ def serve_grpc(
 ) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     with needing_extra("android"):
-        from host_tools.bridge.grpc_server import serve
+        from canvhal.host_tools.bridge.grpc_server import serve
     serve(endpoint, address, android, _clock(clock, android, folder), allow_writes)
 
 
 def inject(endpoint: str, android: int, emulator_address: str | None) -> None:
     """Into the emulator, or else over adb."""
-    from host_tools.bridge.adb import Adb
-    from host_tools.bridge.injection import Injector, Target
+    from canvhal.host_tools.bridge.adb import Adb
+    from canvhal.host_tools.bridge.injection import Injector, Target
 
     target: Target = Adb()
     if emulator_address:
         with needing_extra("android"):
-            from host_tools.bridge.emulator import Emulator
+            from canvhal.host_tools.bridge.emulator import Emulator
         target = Emulator(emulator_address)
     Injector(endpoint, android, target).run()

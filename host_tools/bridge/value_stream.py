@@ -4,10 +4,10 @@ import threading
 import time
 from typing import NamedTuple
 
-from gateway.link.client.held_keys import HeldKeys
-from gateway.vhal import codes
-from gateway.vhal.events import Event
-from host_tools.bridge.vehicle import Key, Vehicle, is_news, key_of
+from canvhal.gateway.link.client.held_keys import HeldKeys
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.bridge.vehicle import Key, Vehicle, is_news, key_of
 
 MAX_QUEUED = 4096
 # Ticks are made up for this long after a stall; older ones are skipped.

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gateway.errors import CanvhalError
-from gateway.link.client.client import Client
-from gateway.plan import Area, Config
-from gateway.vhal import codes
-from gateway.vhal.events import Event
-from host_tools.bridge import release
-from host_tools.bridge.clocks import Clock
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.plan import Area, Config
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.bridge import release
+from canvhal.host_tools.bridge.clocks import Clock
+from canvhal.host_tools.terminal.console import say
 
 Key = tuple[int, int]
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from gateway.engine.core import Engine
-from gateway.profile.builder import Builder
-from gateway.transmit.writes import offer_writes
-from gateway.vhal.conformance import REQUIREMENTS
-from gateway.vhal.conformance.subject import Sample, Subject
-from host_tools.check import Finding
-from host_tools.check.coverage import Coverage
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.transmit.writes import offer_writes
+from canvhal.gateway.vhal.conformance import REQUIREMENTS
+from canvhal.gateway.vhal.conformance.subject import Sample, Subject
+from canvhal.host_tools.check import Finding
+from canvhal.host_tools.check.coverage import Coverage
 
 _MAX_PROBLEMS = 6
 

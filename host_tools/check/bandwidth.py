@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
-from gateway.link import codec, framing
-from gateway.link.server.outbox import FULL_BODY
-from gateway.plan import Plan
-from gateway.vhal import codes
-from host_tools.check import Finding
+from canvhal.gateway.link import codec, framing
+from canvhal.gateway.link.server.outbox import FULL_BODY
+from canvhal.gateway.plan import Plan
+from canvhal.gateway.vhal import codes
+from canvhal.host_tools.check import Finding
 
 _BAUDS = (115200, 230400, 460800, 921600, 3000000)
 _BITS_PER_BYTE = 10

@@ -6,20 +6,20 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from gateway.engine.core import Cell
-from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
-from gateway.frames.channels import ChannelRouter
-from gateway.frames.logs.opening import open_log
-from gateway.frames.replay import Replay
-from gateway.frames.ring import Ring
-from gateway.plan import has_senders
-from gateway.profile.builder import Builder
-from gateway.profile.error_codes import stated_range
-from gateway.vhal.catalogue import area_name
-from gateway.vhal.conformance.subject import Sample
-from host_tools.check import Finding
-from host_tools.replay.summary import summary_lines
-from host_tools.traffic.pauses import Gap, Traffic
+from canvhal.gateway.engine.core import Cell
+from canvhal.gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
+from canvhal.gateway.frames.channels import ChannelRouter
+from canvhal.gateway.frames.logs.opening import open_log
+from canvhal.gateway.frames.replay import Replay
+from canvhal.gateway.frames.ring import Ring
+from canvhal.gateway.plan import has_senders
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.error_codes import stated_range
+from canvhal.gateway.vhal.catalogue import area_name
+from canvhal.gateway.vhal.conformance.subject import Sample
+from canvhal.host_tools.check import Finding
+from canvhal.host_tools.replay.summary import summary_lines
+from canvhal.host_tools.traffic.pauses import Gap, Traffic
 
 _MAX_SAMPLES = 100_000
 _MAX_OBJECTIONS = 5

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from gateway.database.loading import LoadedDatabase
-from host_tools.check import Finding
-from host_tools.traffic.observation import channel_fits
+from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.host_tools.check import Finding
+from canvhal.host_tools.traffic.observation import channel_fits
 
 
 def database_findings(loaded: LoadedDatabase) -> Iterator[Finding]:

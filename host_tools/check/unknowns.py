@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from gateway.engine.core import Engine
-from gateway.engine.reading import Reading
-from gateway.profile.builder import Builder
-from gateway.profile.error_codes import code_names, holds
-from host_tools.check import Finding
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.error_codes import code_names, holds
+from canvhal.host_tools.check import Finding
 
 _NAMES_SHOWN = 8
 

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from gateway.text import printable
-from host_tools.terminal.options import InterfaceOption, OptionalProfileOption, positive
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.text import printable
+from canvhal.host_tools.terminal.options import InterfaceOption, OptionalProfileOption, positive
 
 
 def command(
@@ -33,14 +33,14 @@ def command(
     """
     from contextlib import closing
 
-    from gateway.profile.cache import load_plan
-    from gateway.profile.compiler import compile_profile
-    from gateway.profile.locate import locate_profile
-    from host_tools.bench.bench import Bench, Check
-    from host_tools.bench.car import Car
-    from host_tools.bench.junit import write_junit
-    from host_tools.bench.rigs import RealRig, Rig, SimulatedRig
-    from host_tools.bench.scenario import Scenario, locate_scenario
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.gateway.profile.compiler import compile_profile
+    from canvhal.gateway.profile.locate import locate_profile
+    from canvhal.host_tools.bench.bench import Bench, Check
+    from canvhal.host_tools.bench.car import Car
+    from canvhal.host_tools.bench.junit import write_junit
+    from canvhal.host_tools.bench.rigs import RealRig, Rig, SimulatedRig
+    from canvhal.host_tools.bench.scenario import Scenario, locate_scenario
 
     if bool(endpoint) != bool(interface):
         raise CanvhalError("a real gateway needs both --endpoint and --interface")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from host_tools.terminal.options import EndpointArgument
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.options import EndpointArgument
 
 
 class ClockName(StrEnum):
@@ -37,7 +37,7 @@ def command(
       adb forward tcp:33452 tcp:33452 && canvhal bridge ssh://pi@car --emulator 33452
       canvhal bridge unix:/tmp/car.sock --adb
     """
-    from host_tools.bridge import start
+    from canvhal.host_tools.bridge import start
 
     if bool(grpc) + bool(emulator) + adb != 1:
         raise CanvhalError("give one of --grpc, --emulator and --adb")

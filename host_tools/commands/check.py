@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from gateway.text import printable
-from host_tools.terminal.console import progress_bar
-from host_tools.terminal.options import ChannelOption, OptionalProfileOption, name_pairs
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.text import printable
+from canvhal.host_tools.terminal.console import progress_bar
+from canvhal.host_tools.terminal.options import ChannelOption, OptionalProfileOption, name_pairs
 
 
 def command(
@@ -25,16 +25,16 @@ def command(
       canvhal check --dbc my-car.dbc
       canvhal check --profile my-car.toml --log drive.log --android 15
     """
-    from gateway.database.loading import load_database
-    from gateway.profile.compiler import compile_profile
-    from gateway.profile.locate import locate_profile
-    from host_tools.check import Finding
-    from host_tools.check.android import android_findings, subject_of
-    from host_tools.check.bandwidth import bandwidth_finding
-    from host_tools.check.coverage import Coverage
-    from host_tools.check.database import database_findings, fit_findings
-    from host_tools.check.unknowns import direction_findings, named_code_findings
-    from host_tools.traffic.observation import rereadable
+    from canvhal.gateway.database.loading import load_database
+    from canvhal.gateway.profile.compiler import compile_profile
+    from canvhal.gateway.profile.locate import locate_profile
+    from canvhal.host_tools.check import Finding
+    from canvhal.host_tools.check.android import android_findings, subject_of
+    from canvhal.host_tools.check.bandwidth import bandwidth_finding
+    from canvhal.host_tools.check.coverage import Coverage
+    from canvhal.host_tools.check.database import database_findings, fit_findings
+    from canvhal.host_tools.check.unknowns import direction_findings, named_code_findings
+    from canvhal.host_tools.traffic.observation import rereadable
 
     if bool(profile) == bool(dbc) or (dbc and (android or channel)):
         raise CanvhalError("give either --profile or --dbc; --android and --channel go with --profile")

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from host_tools.terminal.console import say
-from host_tools.terminal.options import Format, RateOption, ViewOption, positive
+from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.options import Format, RateOption, ViewOption, positive
 
 # Often enough to follow in a scrolling table.
 _TABLE_RATE = 1.0
@@ -23,10 +23,10 @@ def command(
     Example:
       canvhal demo --format jsonl --rate 100
     """
-    from gateway.link.client.client import Client
-    from gateway.vhal.events import Event
-    from host_tools.demo.serving import demo_gateway
-    from host_tools.watch import views
+    from canvhal.gateway.link.client.client import Client
+    from canvhal.gateway.vhal.events import Event
+    from canvhal.host_tools.demo.serving import demo_gateway
+    from canvhal.host_tools.watch import views
 
     def is_shown(event: Event) -> bool:
         """Before the first frame and after the last there is nothing to show."""

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from host_tools.terminal.console import say
-from host_tools.terminal.options import InterfaceOption, OptionalProfileOption
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.options import InterfaceOption, OptionalProfileOption
 
 
 def command(
@@ -45,13 +45,13 @@ def command(
     """
     import tempfile
 
-    from gateway.plan import transmittable
-    from gateway.profile.cache import load_plan
-    from gateway.service.run import choose_interfaces
-    from host_tools.bridge.address import grpc_address
-    from host_tools.deploy import release
-    from host_tools.deploy.hats import find_hat
-    from host_tools.deploy.target import open_target
+    from canvhal.gateway.plan import transmittable
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.gateway.service.run import choose_interfaces
+    from canvhal.host_tools.bridge.address import grpc_address
+    from canvhal.host_tools.deploy import release
+    from canvhal.host_tools.deploy.hats import find_hat
+    from canvhal.host_tools.deploy.target import open_target
 
     if rollback + remove + bool(profile) != 1:
         raise CanvhalError("give one of --profile, --rollback and --remove")

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.text import printable
+from canvhal.gateway.text import printable
 
 
 def command(
@@ -18,9 +18,9 @@ def command(
       canvhal doctor pi@car
       canvhal doctor --hat pican2
     """
-    from host_tools.deploy.diagnosis import diagnose
-    from host_tools.deploy.hats import find_hat
-    from host_tools.deploy.target import open_target
+    from canvhal.host_tools.deploy.diagnosis import diagnose
+    from canvhal.host_tools.deploy.hats import find_hat
+    from canvhal.host_tools.deploy.target import open_target
 
     fitted = find_hat(hat) if hat else None
     with open_target(host) as target:

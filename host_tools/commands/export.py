@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from host_tools.terminal.console import say
-from host_tools.terminal.options import ProfileOption
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.options import ProfileOption
 
 app = typer.Typer(
     help="Write a profile's files for another system.\n\nExample: canvhal export android --profile my-car.toml DIR",
@@ -32,9 +32,9 @@ def android(
     """
     from pydantic import ValidationError
 
-    from gateway.profile.cache import load_plan
-    from gateway.profile.sections.head_unit import HeadUnit
-    from host_tools.android_export.tree import MARKER, export_files
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.gateway.profile.sections.head_unit import HeadUnit
+    from canvhal.host_tools.android_export.tree import MARKER, export_files
 
     plan = load_plan(profile)
     given = {

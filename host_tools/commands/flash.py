@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from host_tools.terminal.console import needing_extra, say
-from host_tools.terminal.options import ProfileOption
+from canvhal.host_tools.terminal.console import needing_extra, say
+from canvhal.host_tools.terminal.options import ProfileOption
 
 
 def command(
@@ -27,12 +27,12 @@ def command(
       canvhal flash /dev/ttyACM0 --profile my-car.toml --board pico-can-b
       canvhal flash /dev/ttyACM0 --profile my-car.toml --uf2 RPI_PICO.uf2
     """
-    from gateway.profile.cache import load_plan
-    from host_tools.flash import uf2 as boot_drive
-    from host_tools.flash.boards import find_board
-    from host_tools.flash.image import make_image
-    from host_tools.flash.installer import Installer
-    from host_tools.terminal.health import bus_lines
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.host_tools.flash import uf2 as boot_drive
+    from canvhal.host_tools.flash.boards import find_board
+    from canvhal.host_tools.flash.image import make_image
+    from canvhal.host_tools.flash.installer import Installer
+    from canvhal.host_tools.terminal.health import bus_lines
 
     with needing_extra("pico"):
         import mpremote  # noqa: F401

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from host_tools.terminal.options import AreaOption, EndpointArgument, PropertyArgument, ReportFormat
+from canvhal.host_tools.terminal.options import AreaOption, EndpointArgument, PropertyArgument, ReportFormat
 
 
 def command(
@@ -22,10 +22,10 @@ def command(
     """
     import time
 
-    from gateway.link.client.client import Client, LinkError
-    from host_tools.terminal.options import Format
-    from host_tools.terminal.output import Printer
-    from host_tools.terminal.values import find_area, status_code_name
+    from canvhal.gateway.link.client.client import Client, LinkError
+    from canvhal.host_tools.terminal.options import Format
+    from canvhal.host_tools.terminal.output import Printer
+    from canvhal.host_tools.terminal.values import find_area, status_code_name
 
     with Client(endpoint) as client:
         config = client.wait_connected().config(name)

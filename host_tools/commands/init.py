@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from host_tools.terminal.console import progress_bar, say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import progress_bar, say
 
 
 def command(
@@ -23,9 +23,9 @@ def command(
     Example:
       canvhal init --dbc my-car.dbc --log drive.log --output my-car.toml
     """
-    from gateway.database.loading import load_database
-    from host_tools.draft.profile_text import draft_profile
-    from host_tools.traffic.observation import channel_fits, rereadable
+    from canvhal.gateway.database.loading import load_database
+    from canvhal.host_tools.draft.profile_text import draft_profile
+    from canvhal.host_tools.traffic.observation import channel_fits, rereadable
 
     if output.exists() and output.stat().st_size and not force:
         raise CanvhalError(f"{output} exists. To replace it, add --force.")

@@ -3,12 +3,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.errors import CanvhalError, did_you_mean
-from host_tools.terminal.console import needing_extra, say
-from host_tools.terminal.options import ChannelOption, OptionalProfileOption, PropertyOption, name_pairs
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.host_tools.terminal.console import needing_extra, say
+from canvhal.host_tools.terminal.options import ChannelOption, OptionalProfileOption, PropertyOption, name_pairs
 
 if TYPE_CHECKING:
-    from host_tools.plot.drawing import Panel
+    from canvhal.host_tools.plot.drawing import Panel
 
 _USUAL = ("PERF_VEHICLE_SPEED", "GEAR_SELECTION", "WHEEL_TICK", "TIRE_PRESSURE", "NIGHT_MODE")
 
@@ -16,14 +16,14 @@ _USUAL = ("PERF_VEHICLE_SPEED", "GEAR_SELECTION", "WHEEL_TICK", "TIRE_PRESSURE",
 def _from_log(path: str, profile: str, channels: dict[str, str]) -> tuple[dict[str, "Panel"], float, float]:
     from contextlib import closing
 
-    from gateway.engine.core import Cell
-    from gateway.frames.logs.opening import open_log
-    from gateway.frames.replay import Replay
-    from gateway.profile.cache import load_plan
-    from gateway.vhal.catalogue import area_name
-    from gateway.vhal.labels import labeller
-    from host_tools.plot.drawing import Panel
-    from host_tools.replay.summary import summary_lines
+    from canvhal.gateway.engine.core import Cell
+    from canvhal.gateway.frames.logs.opening import open_log
+    from canvhal.gateway.frames.replay import Replay
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.gateway.vhal.catalogue import area_name
+    from canvhal.gateway.vhal.labels import labeller
+    from canvhal.host_tools.plot.drawing import Panel
+    from canvhal.host_tools.replay.summary import summary_lines
 
     plan = load_plan(profile)
     panels = {each["name"]: Panel(each["name"], each["unit"], each["is_event"]) for each in plan["configs"]}
@@ -45,9 +45,9 @@ def _from_log(path: str, profile: str, channels: dict[str, str]) -> tuple[dict[s
 
 
 def _from_events(path: str) -> tuple[dict[str, "Panel"], float, float]:
-    from gateway.vhal import catalogue
-    from host_tools.plot.drawing import Panel
-    from host_tools.plot.event_file import read_events
+    from canvhal.gateway.vhal import catalogue
+    from canvhal.host_tools.plot.drawing import Panel
+    from canvhal.host_tools.plot.event_file import read_events
 
     panels: dict[str, Panel] = {}
     events = list(read_events(Path(path)))
@@ -77,7 +77,7 @@ def command(
       canvhal plot events.jsonl --property ENGINE_RPM -o rpm.svg
     """
     with needing_extra("plot"):
-        from host_tools.plot.drawing import MAX_PANELS, draw
+        from canvhal.host_tools.plot.drawing import MAX_PANELS, draw
 
     if output.suffix.lower() not in (".png", ".svg"):
         raise CanvhalError(f"{output}: the name must end in .png or .svg")

@@ -10,9 +10,9 @@ def command() -> None:
     """
     import tomllib
 
-    from gateway.profile.cache import load_plan
-    from gateway.profile.locate import built_in_profiles
-    from gateway.resources import data_folder
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.gateway.profile.locate import built_in_profiles
+    from canvhal.gateway.resources import data_folder
 
     recordings = tomllib.loads((data_folder("dbc") / "recordings.toml").read_text())
     for name in built_in_profiles():

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.errors import CanvhalError, did_you_mean
 
 # With this few matches, each is shown with its values and areas.
 _DETAILED = 6
@@ -18,7 +18,7 @@ def command(
       canvhal properties tire
       canvhal properties 0x11400400
     """
-    from gateway.vhal import catalogue, units
+    from canvhal.gateway.vhal import catalogue, units
 
     known = catalogue.properties()
     wanted = word.upper().replace(" ", "_").replace("-", "_")

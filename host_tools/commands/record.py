@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from host_tools.terminal.console import say
-from host_tools.terminal.options import DurationOption, OptionalProfileOption
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.options import DurationOption, OptionalProfileOption
 
 
 def command(
@@ -30,13 +30,13 @@ def command(
     import time
     from contextlib import ExitStack, closing, suppress
 
-    from gateway.frames.buses.live_bus import Sink
-    from gateway.frames.buses.opening import on_interface, open_bus
-    from gateway.frames.recording import Recorder, parse_size
-    from gateway.frames.ring import Ring
-    from gateway.plan import Bus
-    from gateway.profile.cache import load_plan
-    from gateway.service.daemon import log_to_standard_error
+    from canvhal.gateway.frames.buses.live_bus import Sink
+    from canvhal.gateway.frames.buses.opening import on_interface, open_bus
+    from canvhal.gateway.frames.recording import Recorder, parse_size
+    from canvhal.gateway.frames.ring import Ring
+    from canvhal.gateway.plan import Bus
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.gateway.service.daemon import log_to_standard_error
 
     plain = Bus(name="", interface="", driver="socketcan", bitrate=bitrate, data_bitrate=None, fd=False, options={})
     buses = [on_interface(plain, name) for name in interfaces or ()] or (load_plan(profile)["buses"] if profile else [])

@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.errors import CanvhalError
-from host_tools.terminal.console import say
-from host_tools.terminal.options import (
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.options import (
     ChannelOption,
     Format,
     FormatOption,
@@ -52,11 +52,11 @@ def command(
     """
     from contextlib import closing
 
-    from gateway.frames.logs.opening import open_log
-    from gateway.frames.replay import Replay, Window
-    from gateway.plan import NEVER_NS, failures
-    from gateway.profile.cache import load_plan
-    from host_tools.replay.summary import summary_lines
+    from canvhal.gateway.frames.logs.opening import open_log
+    from canvhal.gateway.frames.replay import Replay, Window
+    from canvhal.gateway.plan import NEVER_NS, failures
+    from canvhal.gateway.profile.cache import load_plan
+    from canvhal.host_tools.replay.summary import summary_lines
 
     window = Window(min(round(start * 1e9), NEVER_NS // 2), min(round((end or 1e10) * 1e9), NEVER_NS // 2))
     if window.start_ns >= window.end_ns:
@@ -69,7 +69,7 @@ def command(
         if path != "-":
             open(path, "rb").close()  # a typo should not wait for the files before it
     if onto:
-        from host_tools.replay.onto import play
+        from canvhal.host_tools.replay.onto import play
 
         return play(logs, onto, allow_transmit, speed or 1, window, loop)
     if profile is None:
@@ -80,12 +80,12 @@ def command(
         say(text)
     with closing(Replay(plan, lambda: map(open_log, logs), name_pairs(channel, "--channel"), window, loop)) as replay:
         if serve:
-            from gateway.link.transports.endpoint import parse_endpoint
-            from gateway.service.paced_replay import serve_replay
+            from canvhal.gateway.link.transports.endpoint import parse_endpoint
+            from canvhal.gateway.service.paced_replay import serve_replay
 
             serve_replay(replay, map(parse_endpoint, serve), speed or 1, wait).run()
         else:
-            from host_tools.replay.printer import print_replay
+            from canvhal.host_tools.replay.printer import print_replay
 
             print_replay(replay, style, rate, names, speed)
         say("\n".join(summary_lines(replay, None if logs[0] == "-" else logs[0])))

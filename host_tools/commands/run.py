@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from host_tools.terminal.options import InterfaceOption, ProfileOption
+from canvhal.host_tools.terminal.options import InterfaceOption, ProfileOption
 
 
 def command(
@@ -28,7 +28,7 @@ def command(
       canvhal run -p my-car.toml --interface vcan0 --serve unix:/tmp/car.sock --record drive.log
       canvhal run -p my-car.toml --interface slcan:/dev/ttyACM0 --serve pty:/tmp/car
     """
-    from gateway.service.run import Options, run
+    from canvhal.gateway.service.run import Options, run
 
     options = Options(profile, serve, interface or [], allow_transmit, state_dir, record, record_size, record_files)
     raise typer.Exit(run(options))

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from host_tools.terminal.console import say
-from host_tools.terminal.options import (
+from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.options import (
     AreaOption,
     EndpointArgument,
     PropertyArgument,
@@ -31,8 +31,8 @@ def command(
     """
     import json
 
-    from gateway.link.client.client import Client
-    from host_tools.terminal.values import describe_refusal, find_area, parse_value, status_code_name
+    from canvhal.gateway.link.client.client import Client
+    from canvhal.host_tools.terminal.values import describe_refusal, find_area, parse_value, status_code_name
 
     with Client(endpoint) as client:
         config = client.wait_connected().config(name)

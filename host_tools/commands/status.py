@@ -1,4 +1,4 @@
-from host_tools.terminal.options import EndpointArgument, SummaryFormat, SummaryFormatOption
+from canvhal.host_tools.terminal.options import EndpointArgument, SummaryFormat, SummaryFormatOption
 
 
 def command(endpoint: EndpointArgument, style: SummaryFormatOption = SummaryFormat.table) -> None:
@@ -11,8 +11,8 @@ def command(endpoint: EndpointArgument, style: SummaryFormatOption = SummaryForm
     """
     import json
 
-    from gateway.link.client.client import Client
-    from host_tools.terminal.health import status_lines
+    from canvhal.gateway.link.client.client import Client
+    from canvhal.host_tools.terminal.health import status_lines
 
     with Client(endpoint) as client:
         statistics = client.wait_connected().statistics()

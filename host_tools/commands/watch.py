@@ -3,7 +3,14 @@ from typing import Annotated
 
 import typer
 
-from host_tools.terminal.options import ENDPOINT_FORMS, DurationOption, Format, PropertyOption, RateOption, ViewOption
+from canvhal.host_tools.terminal.options import (
+    ENDPOINT_FORMS,
+    DurationOption,
+    Format,
+    PropertyOption,
+    RateOption,
+    ViewOption,
+)
 
 
 def command(
@@ -22,8 +29,8 @@ def command(
       canvhal watch ssh://pi@car
       canvhal watch /dev/ttyUSB0 --property PERF_VEHICLE_SPEED --rate 100 --format jsonl
     """
-    from gateway.link.client.client import Client
-    from host_tools.watch import discovery, views
+    from canvhal.gateway.link.client.client import Client
+    from canvhal.host_tools.watch import discovery, views
 
     is_full_screen = style is None and views.has_screen()
     with Client(endpoint or discovery.find_gateway()) as client:

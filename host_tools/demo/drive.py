@@ -5,11 +5,11 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import count
 
-from gateway.database.loading import load_database
-from gateway.engine.integrity import Integrity
-from gateway.frames.ring import Frame
-from gateway.profile.cache import load_plan
-from gateway.resources import data_folder
+from canvhal.gateway.database.loading import load_database
+from canvhal.gateway.engine.integrity import Integrity
+from canvhal.gateway.frames.ring import Frame
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.resources import data_folder
 
 DURATION_S = 22
 _STEP_MS = 10

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from gateway.frames.logs.frame_log import FrameLog
-from gateway.frames.replay import Replay
-from gateway.link.transports.endpoint import Endpoint
-from gateway.profile.cache import load_plan
-from gateway.service.paced_replay import serve_replay
-from host_tools.demo.drive import demo_frames
+from canvhal.gateway.frames.logs.frame_log import FrameLog
+from canvhal.gateway.frames.replay import Replay
+from canvhal.gateway.link.transports.endpoint import Endpoint
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.service.paced_replay import serve_replay
+from canvhal.host_tools.demo.drive import demo_frames
 
 
 @contextmanager

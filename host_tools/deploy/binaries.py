@@ -16,10 +16,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gateway.errors import CanvhalError
-from gateway.profile.cache import cache_folder
-from gateway.resources import data_folder
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.profile.cache import cache_folder
+from canvhal.gateway.resources import data_folder
+from canvhal.host_tools.terminal.console import say
 
 # Debian's name: the GNU triple, zig's target, and the platforms of wheels.
 _ARCHITECTURES = {
@@ -29,7 +29,7 @@ _ARCHITECTURES = {
 }
 _LOADER = """import os
 
-from gateway._interface import ffi
+from canvhal.gateway._interface import ffi
 
 lib = ffi.dlopen(os.path.join(os.path.dirname(__file__), "libcanvhal.so"))
 """
@@ -75,15 +75,15 @@ def add_native_core(release: Path, architecture: str, model: str) -> None:
         sources = sorted(path.name for path in native.glob("*.c"))
         _run([*compiler, *options, *sources, "-o", str(folder / "libcanvhal.so")], "the compiler failed", native)
         ffi = runpy.run_path(str(native / "build.py"))["declarations"]()
-        ffi.set_source("gateway._interface", None)
+        ffi.set_source("canvhal.gateway._interface", None)
         Path(ffi.compile(tmpdir=str(folder))).rename(folder / "_interface.py")
-        (folder / "gateway").rmdir()
+        shutil.rmtree(folder / "canvhal")
         (folder / "_native.py").write_text(_LOADER)
 
     _cached(
-        (compiler, [path.read_bytes() for path in sorted(native.glob("*.[chp]*")) if path.is_file()]),
+        (compiler, _LOADER, [path.read_bytes() for path in sorted(native.glob("*.[chp]*")) if path.is_file()]),
         make,
-        release / "gateway",
+        release / "canvhal" / "gateway",
     )
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from host_tools.deploy.hats import Hat
+from canvhal.host_tools.deploy.hats import Hat
 
 
 class Finding(NamedTuple):

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.profile.document import Table
-from host_tools.hardware.descriptions import load_hardware
+from canvhal.gateway.profile.document import Table
+from canvhal.host_tools.hardware.descriptions import load_hardware
 
 
 class Hat(Table):

@@ -8,13 +8,14 @@ import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gateway import VERSION
-from gateway.errors import CanvhalError
-from gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
-from gateway.plan import Bus, Plan, transmittable
-from gateway.resources import data_folder
-from host_tools.deploy import binaries
-from host_tools.deploy.hats import Hat
+from canvhal import gateway
+from canvhal.gateway import VERSION, storage
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
+from canvhal.gateway.plan import Bus, Plan, transmittable
+from canvhal.gateway.resources import data_folder
+from canvhal.host_tools.deploy import binaries
+from canvhal.host_tools.deploy.hats import Hat
 
 FORMAT = 1
 _STATE = "--state-dir=/var/lib/canvhal"
@@ -126,6 +127,10 @@ def check_target(name: str, facts: dict[str, Any], settings: dict[str, Any] | No
 def add_agent(folder: Path) -> None:
     shutil.copytree(data_folder("board") / "pi", folder / "board" / "pi", ignore=_NOT_COPIED)
     shutil.copy(data_folder("board") / "__init__.py", folder / "board")
+    (folder / "canvhal" / "gateway").mkdir(parents=True)
+    (folder / "canvhal" / "__init__.py").touch()
+    for module in (gateway, storage):
+        shutil.copy(module.__file__ or "", folder / "canvhal" / "gateway")
 
 
 def _allow_taking_back(unit: Path) -> None:
@@ -138,11 +143,13 @@ def assemble(folder: Path, plan: Plan, settings: dict[str, Any], facts: dict[str
     add_agent(folder)
     if "--allow-transmit" in settings["gateway"]:
         _allow_taking_back(folder / "board" / "pi" / "units" / "canvhal.service")
-    packages = ["gateway", "serial"] + ["isotp"] * ("obd" in plan["sections"])
-    for package in packages + ["host_tools", "construct"] * bool(settings["bridge"]):
+    packages = ["canvhal.gateway", "serial"] + ["isotp"] * ("obd" in plan["sections"])
+    for package in packages + ["canvhal.host_tools", "construct"] * bool(settings["bridge"]):
         found = importlib.util.find_spec(package)
         assert found and found.origin
-        shutil.copytree(Path(found.origin).parent, folder / package, ignore=_NOT_COPIED)
+        shutil.copytree(
+            Path(found.origin).parent, folder / package.replace(".", "/"), ignore=_NOT_COPIED, dirs_exist_ok=True
+        )
     binaries.add_native_core(folder, facts["architecture"], facts["model"])
     binaries.add_cffi_backend(folder, facts, backend)
     if settings["bridge"]:

@@ -14,9 +14,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gateway.errors import CanvhalError
-from gateway.resources import data_folder
-from gateway.text import printable
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.resources import data_folder
+from canvhal.gateway.text import printable
 
 _AGENT = ["-B", "-s", "-m", "board.pi.agent"]
 

@@ -4,11 +4,11 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from gateway.profile.error_codes import Ranges, error_codes, float_code, holds, stated_range
-from gateway.profile.signals import SignalRef
-from gateway.vhal import units
-from host_tools.draft.words import corner, meanings
-from host_tools.traffic.observation import Series
+from canvhal.gateway.profile.error_codes import Ranges, error_codes, float_code, holds, stated_range
+from canvhal.gateway.profile.signals import SignalRef
+from canvhal.gateway.vhal import units
+from canvhal.host_tools.draft.words import corner, meanings
+from canvhal.host_tools.traffic.observation import Series
 
 # A candidate with a lower score is offered in a comment, and not used.
 SURE = 4.0

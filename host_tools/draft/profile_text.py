@@ -10,15 +10,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.database.loading import LoadedDatabase
-from gateway.profile.compiler import compile_profile
-from gateway.profile.problems import Mistake, ProfileError
-from gateway.profile.signals import MessageRef, SignalIndex, SignalRef
-from gateway.profile.tables import MOTION_TIMEOUT_S, Tables, Timing, check_mappable
-from gateway.text import printable
-from host_tools.draft import motion, states
-from host_tools.draft.evidence import Candidate, Clue, ranked
-from host_tools.traffic.observation import Fit, observe
+from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.profile.problems import Mistake, ProfileError
+from canvhal.gateway.profile.signals import MessageRef, SignalIndex, SignalRef
+from canvhal.gateway.profile.tables import MOTION_TIMEOUT_S, Tables, Timing, check_mappable
+from canvhal.gateway.text import printable
+from canvhal.host_tools.draft import motion, states
+from canvhal.host_tools.draft.evidence import Candidate, Clue, ranked
+from canvhal.host_tools.traffic.observation import Fit, observe
 
 MAX_FRAMES = 1_000_000
 _RUNNERS_UP = 3

@@ -4,8 +4,8 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 
-from host_tools.draft.evidence import Candidate, Clue, Curve
-from host_tools.draft.words import PLACE_WORDS, table_meanings
+from canvhal.host_tools.draft.evidence import Candidate, Clue, Curve
+from canvhal.host_tools.draft.words import PLACE_WORDS, table_meanings
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
 _GEARS = {

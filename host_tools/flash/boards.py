@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.profile.document import Table
-from gateway.profile.problems import Mistake
-from host_tools.hardware.descriptions import load_hardware
+from canvhal.gateway.profile.document import Table
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.host_tools.hardware.descriptions import load_hardware
 
 Pin = Annotated[int, Field(ge=0, le=47)]
 _PINS = ("sck", "mosi", "miso", "cs", "interrupt", "tx", "rx")

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from functools import cache
 
-from gateway.errors import CanvhalError
-from gateway.plan import Message
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.plan import Message
 
 _SAMPLE_POINT = 0.875
 # CAN tolerates about 1.5% between two nodes, and the crystals need their share.

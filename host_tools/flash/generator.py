@@ -6,11 +6,11 @@ In the generated functions `b` is a slot of the receiver's ring, and `n` the pay
 from itertools import groupby
 from typing import Any
 
-from gateway.engine.bits import field_end, write_field
-from gateway.engine.faults import CUT_SHORT
-from gateway.engine.integrity import covered_bits
-from gateway.errors import CanvhalError
-from gateway.plan import Field, Input, Message, Plan, has_senders
+from canvhal.gateway.engine.bits import field_end, write_field
+from canvhal.gateway.engine.faults import CUT_SHORT
+from canvhal.gateway.engine.integrity import covered_bits
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.plan import Field, Input, Message, Plan, has_senders
 
 _DATA_AT = 6
 _SMALL_BITS, _PART_BITS = 29, 24

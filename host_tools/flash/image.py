@@ -8,15 +8,15 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-import gateway
-from gateway.errors import CanvhalError
-from gateway.plan import Plan, transmittable
-from gateway.resources import data_folder
-from host_tools.flash.boards import Board
-from host_tools.flash.chip import acceptance, bit_timing
-from host_tools.flash.generator import decoder_source
-from host_tools.flash.linker import link
-from host_tools.flash.plan_files import store_plan
+from canvhal import gateway
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.plan import Plan, transmittable
+from canvhal.gateway.resources import data_folder
+from canvhal.host_tools.flash.boards import Board
+from canvhal.host_tools.flash.chip import acceptance, bit_timing
+from canvhal.host_tools.flash.generator import decoder_source
+from canvhal.host_tools.flash.linker import link
+from canvhal.host_tools.flash.plan_files import store_plan
 
 # By the number in sys.implementation._mpy. Only the interrupt handler is compiled to machine code.
 _ARCHITECTURES = {2: "x64", 4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
@@ -28,7 +28,7 @@ _HEAP_PER_PLAN_BYTE, _HEAP_PER_SOURCE_BYTE = 6, 0.5
 def _source_of(module: str) -> str | None:
     if not module.islower():  # a class's name, which a disk that ignores letter case would find as a file
         return None
-    root = data_folder("board").parent if module.startswith("board") else Path(gateway.__file__).parent.parent
+    root = data_folder("board").parent if module.startswith("board") else Path(gateway.__file__).parents[2]
     folder = root / module.replace(".", "/")
     return next(
         (path.read_text() for path in (folder.with_suffix(".py"), folder / "__init__.py") if path.is_file()), None
@@ -89,7 +89,9 @@ def make_image(plan: Plan, board: Board, baud: int, may_transmit: bool = False) 
         "filters": acceptance(plan["messages"]),
     }
     compiled, data = store_plan(plan, may_transmit)
-    modules = ["board.pico.sending"] * may_transmit + ["gateway.engine.rules.stored"] * bool(settings["keeps_settings"])
+    modules = ["board.pico.sending"] * may_transmit + ["canvhal.gateway.engine.rules.stored"] * bool(
+        settings["keeps_settings"]
+    )
     build = hashlib.sha256(repr((gateway.VERSION, settings, plan)).encode()).hexdigest()[:12]
     return Image(f"SETTINGS = {settings | {'build': build}!a}\n{compiled}{decoder_source(plan)}", data, modules, build)
 

@@ -13,11 +13,11 @@ from typing import Any
 
 import serial
 
-from gateway.errors import CanvhalError
-from gateway.link.client.client import Client, LinkError
-from gateway.resources import data_folder
-from host_tools.flash.image import Image, compile_image
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.client.client import Client, LinkError
+from canvhal.gateway.resources import data_folder
+from canvhal.host_tools.flash.image import Image, compile_image
+from canvhal.host_tools.terminal.console import say
 
 # As in board/pico/ports.py, which needs MicroPython to be imported.
 REPL_REQUEST = b"\0canvhal:repl\0"

@@ -7,7 +7,7 @@ attributes are numbered, and annotations and whatever nothing refers to are left
 import ast
 from collections.abc import Callable, Iterable, Iterator
 
-_OURS = ("gateway", "board")
+_OURS = ("canvhal", "board")
 _ARITHMETIC = ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Tuple, ast.Load
 
 # What stands in the linked program for each global of a module.

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from gateway.engine.core import Engine
-from gateway.link import wire
-from gateway.link.server.hub import documents_of
-from gateway.plan import Plan
-from gateway.transmit.writes import offer_writes
-from gateway.vhal.codes import WRITE
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.link import wire
+from canvhal.gateway.link.server.hub import documents_of
+from canvhal.gateway.plan import Plan
+from canvhal.gateway.transmit.writes import offer_writes
+from canvhal.gateway.vhal.codes import WRITE
 
 
 def _slim_config(config: Any, is_writable: bool) -> dict[str, Any]:
@@ -79,8 +79,8 @@ def store_plan(plan: Plan, may_transmit: bool) -> tuple[str, dict[str, bytes]]:
     files["shared"] = _lines(map(json.loads, shared))
     document = documents_of(plan)
     files |= {f"document{number}": document(number) for number in (wire.CONFIGS, wire.SOURCES)}
-    lines = ["from gateway.engine.reading import NAMES"]
+    lines = ["from canvhal.gateway.engine.reading import NAMES"]
     kinds = sorted({rule["kind"] for rule in plan["rules"]})
-    lines += [f"from gateway.engine.rules.{kind} import RULE as rule_{kind}" for kind in kinds]
+    lines += [f"from canvhal.gateway.engine.rules.{kind} import RULE as rule_{kind}" for kind in kinds]
     lines += [f"{name} = NAMES[{name!r}]" for name in ("power", "text")]
     return "\n".join([*lines, "COMPILED = (", *(f" {code}," for code in functions), ")\n"]), files

@@ -5,7 +5,7 @@ import struct
 from contextlib import suppress
 from pathlib import Path
 
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 _BLOCK = 512
 _MAGIC = (0x0A324655, 0x9E5D5157)

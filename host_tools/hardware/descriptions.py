@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.profile.document import Document, Table
-from gateway.resources import data_folder
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.profile.document import Document, Table
+from canvhal.gateway.resources import data_folder
 
 Kind = TypeVar("Kind", bound=Table)
 

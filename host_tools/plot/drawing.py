@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gateway.text import printable
-from gateway.vhal import catalogue, units
+from canvhal.gateway.text import printable
+from canvhal.gateway.vhal import catalogue, units
 
 MAX_PANELS = 16
 # More points than this are thinned to each stretch's lowest and highest.

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gateway.errors import CanvhalError
-from gateway.text import decode_text, read_limited
-from host_tools.terminal.console import say
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.text import decode_text, read_limited
+from canvhal.host_tools.terminal.console import say
 
 MAX_BYTES = 512 << 20
 

@@ -4,12 +4,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
-from gateway.frames.decoder import BETWEEN_LOGS_NS
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.replay import LONGEST_PAUSE_NS, Window
-from gateway.frames.ring import Frame
-from gateway.transmit.player import Player
-from host_tools.terminal.console import say
+from canvhal.gateway.frames.decoder import BETWEEN_LOGS_NS
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Window
+from canvhal.gateway.frames.ring import Frame
+from canvhal.gateway.transmit.player import Player
+from canvhal.host_tools.terminal.console import say
 
 
 def frames_in_a_row(paths: list[str], warnings: dict[str, None]) -> Iterator[tuple[str, Frame]]:

@@ -3,12 +3,12 @@
 import sys
 import time
 
-from gateway.engine.core import Cell
-from gateway.frames.replay import LONGEST_PAUSE_NS, Listener, Replay
-from gateway.plan import find_config
-from host_tools.terminal.console import progress_bar
-from host_tools.terminal.options import Format
-from host_tools.terminal.output import Printer
+from canvhal.gateway.engine.core import Cell
+from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Listener, Replay
+from canvhal.gateway.plan import find_config
+from canvhal.host_tools.terminal.console import progress_bar
+from canvhal.host_tools.terminal.options import Format
+from canvhal.host_tools.terminal.output import Printer
 
 # Lines held before they are written; a long stretch at --rate must not pile up.
 _MAX_HELD_LINES = 4096

@@ -3,11 +3,11 @@
 from contextlib import closing, suppress
 from itertools import islice
 
-from gateway.errors import CanvhalError
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.replay import Replay
-from gateway.frames.ring import ERROR, EXTENDED
-from gateway.plan import Plan
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.replay import Replay
+from canvhal.gateway.frames.ring import ERROR, EXTENDED
+from canvhal.gateway.plan import Plan
 
 _SAMPLE_FRAMES = 20_000
 _PGN_MASK = 0x03FFFF00

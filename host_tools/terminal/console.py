@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from gateway.errors import CanvhalError
-from gateway.text import printable
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.text import printable
 
 _PROGRESS_AFTER_S = 1.0
 

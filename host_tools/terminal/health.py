@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gateway.text import printable
+from canvhal.gateway.text import printable
 
 _BUS_COUNTS = {
     "frames": "frames",

@@ -44,13 +44,13 @@ def _rate(number: float | None) -> float | None:
 
 
 def _profile_names() -> list[str]:
-    from gateway.profile.locate import built_in_profiles
+    from canvhal.gateway.profile.locate import built_in_profiles
 
     return list(built_in_profiles())
 
 
 def _property_names(incomplete: str) -> list[str]:
-    from gateway.vhal.catalogue import properties
+    from canvhal.gateway.vhal.catalogue import properties
 
     spell = str.lower if incomplete.islower() else str.upper
     return [spell(name) for name in properties()]

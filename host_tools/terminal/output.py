@@ -7,13 +7,13 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gateway.plan import Config
-from gateway.text import printable
-from gateway.vhal import codes
-from gateway.vhal.catalogue import area_name
-from gateway.vhal.events import Event, status_name
-from gateway.vhal.labels import has_labels, labeller
-from host_tools.terminal.options import Format
+from canvhal.gateway.plan import Config
+from canvhal.gateway.text import printable
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.catalogue import area_name
+from canvhal.gateway.vhal.events import Event, status_name
+from canvhal.gateway.vhal.labels import has_labels, labeller
+from canvhal.host_tools.terminal.options import Format
 
 # Takes the time in nanoseconds, the status, the value and the reason for its absence.
 LineMaker = Callable[[int, int, Any, str], str]

@@ -5,11 +5,11 @@ import math
 import re
 from typing import Any
 
-from gateway.engine.values import CONVERTERS
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.plan import Config
-from gateway.vhal import catalogue, codes
-from gateway.vhal.labels import value_names
+from canvhal.gateway.engine.values import CONVERTERS
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.plan import Config
+from canvhal.gateway.vhal import catalogue, codes
+from canvhal.gateway.vhal.labels import value_names
 
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True, "false": False, "off": False, "no": False, "0": False}
 

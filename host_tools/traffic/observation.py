@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 from cantools.database.can import Message
 
-from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
-from gateway.frames.logs.log_bytes import LogBytes
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.ring import ERROR, EXTENDED, REMOTE, Ring
-from gateway.plan import pgn_mask
-from gateway.profile.tables import Tables
-from host_tools.traffic.pauses import Gap, Traffic
+from canvhal.gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
+from canvhal.gateway.frames.logs.log_bytes import LogBytes
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.ring import ERROR, EXTENDED, REMOTE, Ring
+from canvhal.gateway.plan import pgn_mask
+from canvhal.gateway.profile.tables import Tables
+from canvhal.host_tools.traffic.pauses import Gap, Traffic
 
 SAMPLE_FRAMES = 200_000
 

@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gateway.engine.faults import FAULT_MASK
-from gateway.frames.decoder import Change, Decoder
-from gateway.frames.ring import Ring
-from gateway.plan import NEVER_NS, Field, Input, Message
+from canvhal.gateway.engine.faults import FAULT_MASK
+from canvhal.gateway.frames.decoder import Change, Decoder
+from canvhal.gateway.frames.ring import Ring
+from canvhal.gateway.plan import NEVER_NS, Field, Input, Message
 
 # No bus that is awake is silent for so long.
 _PAUSE_NS = 400_000_000

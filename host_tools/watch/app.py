@@ -12,15 +12,15 @@ from textual.binding import Binding
 from textual.containers import Horizontal
 from textual.widgets import Footer, Input, Static
 
-from gateway.errors import CanvhalError
-from gateway.link.client.client import Client
-from gateway.plan import Config
-from gateway.text import printable
-from host_tools.terminal.health import bus_lines, link_line
-from host_tools.terminal.output import shown_value
-from host_tools.watch.model import SORTS, Model, Row, detail_lines
-from host_tools.watch.subscription import Subscription
-from host_tools.watch.table import ValueTable
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.plan import Config
+from canvhal.gateway.text import printable
+from canvhal.host_tools.terminal.health import bus_lines, link_line
+from canvhal.host_tools.terminal.output import shown_value
+from canvhal.host_tools.watch.model import SORTS, Model, Row, detail_lines
+from canvhal.host_tools.watch.subscription import Subscription
+from canvhal.host_tools.watch.table import ValueTable
 
 _FRAME_S = 0.1
 

@@ -4,14 +4,16 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from gateway.errors import CanvhalError
-from gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
 
 
 def _served_by(process: Path) -> list[str]:
     """Sockets first: a pseudo-terminal takes one client only."""
     words = os.fsdecode((process / "cmdline").read_bytes()).replace("--serve=", "--serve\0").split("\0")
-    if not any(os.path.basename(word) in ("canvhal", "host_tools", "gateway") for word in words[:3]):
+    if not any(
+        os.path.basename(word).removeprefix("canvhal.") in ("canvhal", "host_tools", "gateway") for word in words[:3]
+    ):
         return []
     endpoints = [parse_endpoint(after) for word, after in zip(words, words[1:], strict=False) if word == "--serve"]
     folder = os.readlink(process / "cwd")

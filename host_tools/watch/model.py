@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gateway.plan import Config
-from gateway.text import printable
-from gateway.vhal import catalogue, codes
-from gateway.vhal.events import Event
-from host_tools.terminal.output import shown_value
+from canvhal.gateway.plan import Config
+from canvhal.gateway.text import printable
+from canvhal.gateway.vhal import catalogue, codes
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.terminal.output import shown_value
 
 _SECOND = 1_000_000_000
 _TREND_STEP_NS = _SECOND // 2

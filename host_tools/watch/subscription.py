@@ -1,8 +1,8 @@
 """A subscription that follows the gateway when it comes back with another profile."""
 
-from gateway.link.client.client import Client
-from gateway.plan import Config
-from gateway.vhal import codes
+from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.plan import Config
+from canvhal.gateway.vhal import codes
 
 
 class Subscription:

@@ -8,8 +8,8 @@ from textual.geometry import Region, Size
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from gateway.vhal import codes
-from host_tools.watch.model import Row
+from canvhal.gateway.vhal import codes
+from canvhal.host_tools.watch.model import Row
 
 _FLASH_NS = 400_000_000
 _HEADER, _STALE, _DIM = Style(bold=True, underline=True), Style(color="red", bold=True), Style(dim=True)

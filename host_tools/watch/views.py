@@ -4,12 +4,12 @@ import os
 import sys
 from collections.abc import Callable
 
-from gateway.errors import CanvhalError
-from gateway.link.client.client import Client
-from gateway.vhal.events import Event
-from host_tools.terminal.options import Format
-from host_tools.terminal.output import Printer
-from host_tools.watch.subscription import Subscription
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.terminal.options import Format
+from canvhal.host_tools.terminal.output import Printer
+from canvhal.host_tools.watch.subscription import Subscription
 
 
 def has_screen() -> bool:
@@ -17,7 +17,7 @@ def has_screen() -> bool:
 
 
 def show_full_screen(client: Client, names: list[str], rate: float, is_over: Callable[[], bool]) -> None:
-    from host_tools.watch.app import WatchApp
+    from canvhal.host_tools.watch.app import WatchApp
 
     if problem := WatchApp(client, names, rate, is_over).run():
         raise CanvhalError(problem)

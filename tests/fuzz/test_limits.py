@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from gateway.link import framing, wire
+from canvhal.gateway.link import framing, wire
 from tests.support.cars import DBC_HEAD, Car
 from tests.support.live import DBC, Watcher, gateway_on_socket_pair
 from tests.support.tools import canvhal

@@ -54,11 +54,15 @@ BREAKS = {
     "a parked car sleeps": ("gateway/transmit/obd/poller.py", "if not wakefulness.allows_asking(now_ns)", "if False"),
     "polling resumes": ("gateway/transmit/obd/wakefulness.py", "= now_ns + self._pause_ns", "= now_ns + 10**12"),
 }
-FOLDERS = "tests/gateway/transmit", "tests/gateway/link", "tests/gateway/engine", "tests/gateway", "tests/host_tools"
+FOLDERS = [f"tests/gateway/{name}" for name in ("transmit", "link", "engine", "frames", "service")] + [
+    "tests/host_tools"
+]
 
 
 def copy_of_the_project(folder):
-    return shutil.copytree(ROOT, folder / "copy", ignore=shutil.ignore_patterns(".*", "build", "__pycache__"))
+    return shutil.copytree(
+        ROOT, folder / "copy", symlinks=True, ignore=shutil.ignore_patterns(".*", "build", "__pycache__")
+    )
 
 
 def run_tests(copy):

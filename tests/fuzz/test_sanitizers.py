@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.link import framing, wire
+from canvhal.gateway.link import framing, wire
 from tests.support.cars import Car
 from tests.support.line import Line
 from tests.support.live import DBC, PROFILE

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 import canvhal as api
-from gateway.profile.locate import locate_profile
-from host_tools.demo.drive import demo_frames
+from canvhal.gateway.profile.locate import locate_profile
+from canvhal.host_tools.demo.drive import demo_frames
 from tests.support.cars import candump_text
 from tests.support.live import Watcher, gateway_on_socket_pair
 from tests.support.tools import canvhal, canvhal_running, wait_until

@@ -4,10 +4,10 @@ import tomllib
 
 import pytest
 
-from gateway.database.loading import load_database
-from gateway.profile.cache import load_plan
-from gateway.resources import data_folder
-from host_tools.draft.profile_text import draft_profile
+from canvhal.gateway.database.loading import load_database
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.resources import data_folder
+from canvhal.host_tools.draft.profile_text import draft_profile
 from tests.support.cars import Car, candump_text
 from tests.support.tools import canvhal, json_lines
 

@@ -7,13 +7,13 @@ from contextlib import closing
 
 import pytest
 
-from gateway.engine.bits import read_field, write_field
-from gateway.engine.integrity import Integrity
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.ring import EXTENDED
-from gateway.profile.compiler import compile_profile
-from gateway.profile.locate import locate_profile
-from host_tools.demo.drive import demo_frames
+from canvhal.gateway.engine.bits import read_field, write_field
+from canvhal.gateway.engine.integrity import Integrity
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.ring import EXTENDED
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.profile.locate import locate_profile
+from canvhal.host_tools.demo.drive import demo_frames
 from tests.support.cars import replay_frames
 from tests.support.tools import ROOT
 

@@ -4,8 +4,8 @@ from functools import cache
 
 import pytest
 
-from gateway.frames.ring import EXTENDED, Frame
-from gateway.profile.cache import load_plan
+from canvhal.gateway.frames.ring import EXTENDED, Frame
+from canvhal.gateway.profile.cache import load_plan
 from tests.support.cars import Car, replay_frames
 from tests.support.tools import canvhal, json_lines
 

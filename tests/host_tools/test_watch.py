@@ -10,12 +10,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from gateway.errors import CanvhalError
-from gateway.link.client.client import Client
-from host_tools import commands
-from host_tools.cli import build_app
-from host_tools.watch.app import WatchApp
-from host_tools.watch.discovery import find_gateway
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link.client.client import Client
+from canvhal.host_tools import commands
+from canvhal.host_tools.cli import build_app
+from canvhal.host_tools.watch.app import WatchApp
+from canvhal.host_tools.watch.discovery import find_gateway
 from tests.support.cars import Car, candump_text
 from tests.support.live import DBC, PROFILE, Watcher, gateway_on_socket_pair, packed
 from tests.support.tools import CANVHAL, ROOT, canvhal, json_lines
@@ -132,7 +132,16 @@ def test_every_command_has_examples_and_help_imports_nothing_heavy():
     )
     assert all(module.name in result.stdout for module in pkgutil.iter_modules(commands.__path__))
     loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert not loaded & {"cantools", "pydantic", "can", "construct", "textual", "grpc", "matplotlib", "gateway._native"}
+    assert not loaded & {
+        "cantools",
+        "pydantic",
+        "can",
+        "construct",
+        "textual",
+        "grpc",
+        "matplotlib",
+        "canvhal.gateway._native",
+    }
 
 
 def test_the_shell_completes_profiles_and_properties():

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks._tables import tables_for
-from gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
-from gateway.frames.decoder import Decoder
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.ring import ERROR, EXTENDED, REMOTE, Frame, Ring
+from canvhal.gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
+from canvhal.gateway.frames.decoder import Decoder
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.ring import ERROR, EXTENDED, REMOTE, Frame, Ring
 
 
 class EverySignal:

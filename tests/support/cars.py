@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import cantools
 
-from gateway.frames.logs.frame_log import FrameLog
-from gateway.frames.replay import Replay
-from gateway.frames.ring import EXTENDED, Frame
-from gateway.profile.cache import load_plan
-from gateway.profile.locate import locate_profile
-from gateway.vhal.events import status_name
+from canvhal.gateway.frames.logs.frame_log import FrameLog
+from canvhal.gateway.frames.replay import Replay
+from canvhal.gateway.frames.ring import EXTENDED, Frame
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.profile.locate import locate_profile
+from canvhal.gateway.vhal.events import status_name
 
 DBC_HEAD = 'VERSION ""\n\nNS_ :\n\nBS_:\n\nBU_: Car\n\n'
 PROFILE_HEAD = 'format = 1\n[bus.main]\ndbc = "car.dbc"\n'

@@ -1,10 +1,10 @@
 """Both ends of a link and the whole gateway, joined by a simulated line in simulated time."""
 
-from gateway.frames.pipeline import Pipeline
-from gateway.link import framing, schema
-from gateway.link.client.session import ClientSession
-from gateway.link.server.hub import Hub, documents_of
-from gateway.link.server.session import Session
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.link import framing, schema
+from canvhal.gateway.link.client.session import ClientSession
+from canvhal.gateway.link.server.hub import Hub, documents_of
+from canvhal.gateway.link.server.session import Session
 
 MS = 1_000_000
 # The two ends' clocks have nothing to do with each other.

@@ -9,11 +9,11 @@ import time
 import tty
 from contextlib import ExitStack, contextmanager, suppress
 
-from gateway.frames.ring import EXTENDED
-from gateway.link.client.client import Client
-from gateway.profile.compiler import compile_profile
-from gateway.profile.locate import locate_profile
-from host_tools.bench.car import Car
+from canvhal.gateway.frames.ring import EXTENDED
+from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.profile.locate import locate_profile
+from canvhal.host_tools.bench.car import Car
 from tests.support.tools import canvhal_running, wait_until
 
 DBC = """BO_ 256 Motion: 8 Car

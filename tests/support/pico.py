@@ -15,9 +15,9 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from gateway.frames.ring import EXTENDED, REMOTE
-from host_tools.flash.boards import find_board
-from host_tools.flash.image import compile_image, make_image, to_mpy
+from canvhal.gateway.frames.ring import EXTENDED, REMOTE
+from canvhal.host_tools.flash.boards import find_board
+from canvhal.host_tools.flash.image import compile_image, make_image, to_mpy
 from tests.support.tools import ROOT, need_program
 
 SIM = ROOT / "tests" / "board" / "pico" / "sim"

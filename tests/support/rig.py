@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from gateway.frames.pipeline import Pipeline
-from gateway.transmit.switch import in_simulation
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.transmit.switch import in_simulation
 
 STEP_NS = 10_000_000
 

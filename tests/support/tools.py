@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-CANVHAL = [sys.executable, "-m", "host_tools"]
+CANVHAL = [sys.executable, "-m", "canvhal.host_tools"]
 
 
 def missing(reason):

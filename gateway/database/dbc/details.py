@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from gateway.database.dbc.layout import node_names
-from gateway.database.dbc.model import (
+from canvhal.gateway.database.dbc.layout import node_names
+from canvhal.gateway.database.dbc.model import (
     DbcFile,
     DbcSignal,
     Named,
@@ -13,8 +13,8 @@ from gateway.database.dbc.model import (
     parse_number,
     unquote,
 )
-from gateway.database.dbc.statements import STRING, Statement
-from gateway.database.findings import Defect
+from canvhal.gateway.database.dbc.statements import STRING, Statement
+from canvhal.gateway.database.findings import Defect
 
 _TOKEN = re.compile(rf'{STRING}|[^\s",:]++|"')
 _PAGES = re.compile(r"([0-9]{1,19})(?:\s*+-\s*+([0-9]{1,19}))?")

@@ -2,7 +2,7 @@
 
 import re
 
-from gateway.database.dbc.model import (
+from canvhal.gateway.database.dbc.model import (
     EXTENDED_FLAG,
     INTEGER,
     DbcFile,
@@ -13,8 +13,8 @@ from gateway.database.dbc.model import (
     parse_number,
     unquote,
 )
-from gateway.database.dbc.statements import KEYWORDS, STRING, Statement
-from gateway.database.findings import LAYOUT, Defect
+from canvhal.gateway.database.dbc.statements import KEYWORDS, STRING, Statement
+from canvhal.gateway.database.findings import LAYOUT, Defect
 
 # The most that J1939's transport protocol carries.
 _MAX_MESSAGE_BYTES = 1785

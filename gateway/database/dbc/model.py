@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from gateway.database.findings import Defect, Note
-from gateway.text import printable
+from canvhal.gateway.database.findings import Defect, Note
+from canvhal.gateway.text import printable
 
 EXTENDED_FLAG = 0x80000000
 INTEGER = r"[-+]?(?:0[xX][0-9A-Fa-f]{1,16}|[0-9]{1,20})"

@@ -3,7 +3,7 @@
 Where that is unclear, cantools reads the signal from every frame, which gives wrong values.
 """
 
-from gateway.database.dbc.model import DbcFile, DbcMessage, DbcSignal
+from canvhal.gateway.database.dbc.model import DbcFile, DbcMessage, DbcSignal
 
 MAX_DEPTH = 8
 # cantools builds a decoder for each multiplexer value, and again under each value above it.

@@ -6,8 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from gateway.database.dbc.model import DbcFile, DbcMessage, DbcSignal, Named, excerpt
-from gateway.database.dbc.statements import KEYWORDS
+from canvhal.gateway.database.dbc.model import DbcFile, DbcMessage, DbcSignal, Named, excerpt
+from canvhal.gateway.database.dbc.statements import KEYWORDS
 
 _MAX_NAME = 200
 

@@ -1,12 +1,12 @@
 """The repair step's passes, in order."""
 
-from gateway.database.dbc.details import DetailReader
-from gateway.database.dbc.layout import UNASSIGNED_SIGNALS, LayoutReader
-from gateway.database.dbc.model import DbcFile
-from gateway.database.dbc.multiplexing import settle_multiplexing
-from gateway.database.dbc.names import drop_copies, settle_names
-from gateway.database.dbc.statements import WITHOUT_SEMICOLON, Statement, split_statements
-from gateway.errors import CanvhalError
+from canvhal.gateway.database.dbc.details import DetailReader
+from canvhal.gateway.database.dbc.layout import UNASSIGNED_SIGNALS, LayoutReader
+from canvhal.gateway.database.dbc.model import DbcFile
+from canvhal.gateway.database.dbc.multiplexing import settle_multiplexing
+from canvhal.gateway.database.dbc.names import drop_copies, settle_names
+from canvhal.gateway.database.dbc.statements import WITHOUT_SEMICOLON, Statement, split_statements
+from canvhal.gateway.errors import CanvhalError
 
 MAX_STATEMENTS = 300_000
 

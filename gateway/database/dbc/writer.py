@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from gateway.database.dbc.details import ATTRIBUTES, FRAME_FORMATS
-from gateway.database.dbc.model import EXTENDED_FLAG, DbcFile, DbcMessage, DbcSignal
+from canvhal.gateway.database.dbc.details import ATTRIBUTES, FRAME_FORMATS
+from canvhal.gateway.database.dbc.model import EXTENDED_FLAG, DbcFile, DbcMessage, DbcSignal
 
 _NOBODY = "Vector__XXX"
 _TYPES = {str: "STRING", int: "INT 0 0", float: "FLOAT 0 0"}

@@ -1,7 +1,7 @@
 """For if_absent(): tells the signals that a car lacks from those that it has yet to send, or has lost."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.faults import ERROR_CODE, FRESH
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.faults import ERROR_CODE, FRESH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

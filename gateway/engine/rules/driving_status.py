@@ -1,7 +1,7 @@
 """Driving status: unrestricted only while the car is known to be stopped and parked."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """Buttons: one down and one up for each press, whichever of a key's sources hold it."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.engine.rules.mapped import look_up
-from gateway.vhal.codes import INT32_VEC
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.engine.rules.mapped import look_up
+from canvhal.gateway.vhal.codes import INT32_VEC
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """Knobs: HW_ROTARY_INPUT, with quick detents in one direction merged into one event."""
 
-from gateway.engine.core import Cell, Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.engine.values import MAX_ITEMS
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.engine.core import Cell, Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.engine.values import MAX_ITEMS
+from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """The ordinary rule: an expression, perhaps a map, and the checks that make the result fit to show."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.engine.values import CONVERTERS, nearest_on_grid, temperature_grid
-from gateway.vhal.codes import DISABLED, DISABLED_STATE, FLOAT
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.engine.values import CONVERTERS, nearest_on_grid, temperature_grid
+from canvhal.gateway.vhal.codes import DISABLED, DISABLED_STATE, FLOAT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,8 +1,8 @@
 """OBD2_LIVE_FRAME, from the answers to service 01, whoever asked for them."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

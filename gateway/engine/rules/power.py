@@ -1,9 +1,9 @@
 """The vehicle's side of Android's power handshake: AP_POWER_STATE_REQ out, AP_POWER_STATE_REPORT in."""
 
-from gateway.engine.core import Engine, Rule, Timer
-from gateway.engine.reading import Reading
-from gateway.vhal import codes
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.engine.core import Engine, Rule, Timer
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """A property that its profile cannot give safely. It stays unavailable, and says why."""
 
-from gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.core import Engine, Rule
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Audio focus for sounds that play outside Android: the active [usage, zone, gain] triples."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

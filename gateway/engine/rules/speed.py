@@ -1,8 +1,8 @@
 """PERF_VEHICLE_SPEED, with its sign from the profile's direction."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.rules.direction import direction_of
-from gateway.engine.rules.mapped import Mapped
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.rules.direction import direction_of
+from canvhal.gateway.engine.rules.mapped import Mapped
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

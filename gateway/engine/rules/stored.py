@@ -2,10 +2,10 @@
 
 import json
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.engine.values import CONVERTERS, is_supported
-from gateway.vhal import codes
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.engine.values import CONVERTERS, is_supported
+from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """HVAC_TEMPERATURE_VALUE_SUGGESTION: the nearest step of the temperature grid, in both units."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.vhal import codes
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

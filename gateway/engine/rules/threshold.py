@@ -1,8 +1,8 @@
 """A flag from a level, with hysteresis and a hold time: night mode from a light sensor."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """WHEEL_TICK: [resets, front left, front right, rear right, rear left], cumulative from 0."""
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.engine.rules.direction import direction_of
-from gateway.engine.rules.wheel_steps import CounterSteps, SpeedSteps
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.engine.rules.direction import direction_of
+from canvhal.gateway.engine.rules.wheel_steps import CounterSteps, SpeedSteps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

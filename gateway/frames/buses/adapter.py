@@ -7,11 +7,11 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from gateway.errors import CanvhalError, did_you_mean
-from gateway.frames.buses.live_bus import LiveBus, Sink
-from gateway.frames.python_can import frame_of
-from gateway.frames.ring import BUS_DOWN, Frame
-from gateway.plan import Bus
+from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
+from canvhal.gateway.frames.python_can import frame_of
+from canvhal.gateway.frames.ring import BUS_DOWN, Frame
+from canvhal.gateway.plan import Bus
 
 if TYPE_CHECKING:
     import can

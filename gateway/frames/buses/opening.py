@@ -1,9 +1,9 @@
 """Opens a bus with the driver that it names."""
 
-from gateway.frames.buses.adapter import PythonCanBus
-from gateway.frames.buses.live_bus import LiveBus, Sink
-from gateway.frames.buses.socketcan import SocketCanBus, Wanted
-from gateway.plan import Bus
+from canvhal.gateway.frames.buses.adapter import PythonCanBus
+from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
+from canvhal.gateway.frames.buses.socketcan import SocketCanBus, Wanted
+from canvhal.gateway.plan import Bus
 
 
 def open_bus(number: int, bus: Bus, sink: Sink, wanted: list[Wanted] | None, may_send: bool = False) -> LiveBus:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import islice
 
-from gateway.frames.ring import Frame, Ring
+from canvhal.gateway.frames.ring import Frame, Ring
 
 
 class FrameLog:

@@ -5,7 +5,7 @@ import stat
 import sys
 import zlib
 
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 BLOCK = 1 << 18
 _GZIP_MAGIC = b"\x1f\x8b"

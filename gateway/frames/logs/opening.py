@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Protocol
 
-from gateway.frames.logs.formats import binary
-from gateway.frames.logs.log_bytes import LogBytes
-from gateway.frames.logs.text_log import TextReader
-from gateway.frames.ring import Frame, Ring
+from canvhal.gateway.frames.logs.formats import binary
+from canvhal.gateway.frames.logs.log_bytes import LogBytes
+from canvhal.gateway.frames.logs.text_log import TextReader
+from canvhal.gateway.frames.ring import Frame, Ring
 
 _LONGEST_MAGIC = 8
 # As in native/decoder.c: a larger step back is a clock that was set.

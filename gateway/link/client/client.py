@@ -12,17 +12,17 @@ from typing import Any, Self
 
 from construct import ConstructError
 
-from gateway.errors import CanvhalError
-from gateway.link import wire
-from gateway.link.client.held_keys import net_key_changes
-from gateway.link.client.session import ClientSession, Done
-from gateway.link.codec import KIND_OF_TYPE
-from gateway.link.transports import streams
-from gateway.link.transports.dialling import connect
-from gateway.link.transports.endpoint import parse_endpoint
-from gateway.plan import Config, find_config
-from gateway.vhal import codes
-from gateway.vhal.events import Event
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link import wire
+from canvhal.gateway.link.client.held_keys import net_key_changes
+from canvhal.gateway.link.client.session import ClientSession, Done
+from canvhal.gateway.link.codec import KIND_OF_TYPE
+from canvhal.gateway.link.transports import streams
+from canvhal.gateway.link.transports.dialling import connect
+from canvhal.gateway.link.transports.endpoint import parse_endpoint
+from canvhal.gateway.plan import Config, find_config
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
 
 MAX_QUEUED_EVENTS = 65536
 _MAX_UNSENT = 1 << 16

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from gateway.vhal.events import Event
+from canvhal.gateway.vhal.events import Event
 
 _DOWN, _UP = 0, 1
 

@@ -4,12 +4,12 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from gateway.link import schema, wire
-from gateway.link.client.held_keys import HeldKeys
-from gateway.plan import Area, Config
-from gateway.vhal import codes
-from gateway.vhal.events import Event
-from gateway.vhal.labels import Labeller, labeller
+from canvhal.gateway.link import schema, wire
+from canvhal.gateway.link.client.held_keys import HeldKeys
+from canvhal.gateway.plan import Area, Config
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
+from canvhal.gateway.vhal.labels import Labeller, labeller
 
 Key = tuple[int, int]
 _FLOAT32 = struct.Struct("<f")

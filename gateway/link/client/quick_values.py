@@ -3,7 +3,7 @@
 import struct
 from typing import Any, NamedTuple
 
-from gateway.link import framing, schema, wire
+from canvhal.gateway.link import framing, schema, wire
 
 _HEAD = struct.Struct(framing.HEADER + "q")
 _FLOAT = struct.Struct("<f")

@@ -9,11 +9,11 @@ from typing import Any
 
 from construct import ConstructError
 
-from gateway.link import framing, schema, wire
-from gateway.link.client.mirror import Mirror, parse_configs
-from gateway.link.client.quick_values import parse_message
-from gateway.vhal import codes
-from gateway.vhal.events import Event
+from canvhal.gateway.link import framing, schema, wire
+from canvhal.gateway.link.client.mirror import Mirror, parse_configs
+from canvhal.gateway.link.client.quick_values import parse_message
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.events import Event
 
 PING_NS = 200_000_000
 # With no good frame for this long, or no end to losses, every value becomes UNAVAILABLE.

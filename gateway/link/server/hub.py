@@ -3,17 +3,23 @@
 import json
 from binascii import crc32
 
-from gateway.engine.core import Cell, Engine
-from gateway.engine.faults import PAST_THE_END
-from gateway.link import codec, wire
-from gateway.vhal.codes import AVAILABLE
+from canvhal.gateway.engine.core import Cell, Engine
+from canvhal.gateway.engine.faults import PAST_THE_END
+from canvhal.gateway.link import codec, wire
+from canvhal.gateway.vhal.codes import AVAILABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from typing import Any, Protocol
 
-    from gateway.plan import Plan
+    from canvhal.gateway.plan import Plan
+
+    class Subscriber(Protocol):
+        @property
+        def has_subscriptions(self) -> bool: ...
+
+        def changed(self, cell: Cell, stamp: int) -> None: ...
 
 
 class Clock:
@@ -54,8 +60,7 @@ class Hub:
         self.configs_size, self.configs_crc = len(configs), 0
         for at in range(0, len(configs), 256):
             self.configs_crc = crc32(configs[at : at + 256], self.configs_crc)
-        # One for each session. It is told of each change, with its time on the link's clock.
-        self.listeners: list[Callable[[Cell, int], None]] = []
+        self.outboxes: list[Subscriber] = []
         # When each cell last changed, on the link's clock.
         self.stamps = [0] * len(engine.cells)
         names = "bad_frames", "lost_frames", "refused", "resyncs", "expired_events", "late_sets"
@@ -76,8 +81,8 @@ class Hub:
         if not cell.is_event:
             # Android tells a change by its larger timestamp.
             stamp = self.stamps[cell.handle] = max(stamp, self.stamps[cell.handle] + 1)
-        for listener in self.listeners:
-            listener(cell, stamp)
+        for outbox in self.outboxes:
+            outbox.changed(cell, stamp)
 
     def document(self, number: int) -> bytes | None:
         if number in (wire.CONFIGS, wire.SOURCES):
@@ -86,7 +91,7 @@ class Hub:
             return None
         engine, statistics = self.engine, self.statistics()
         statistics["profile"] = self.name
-        statistics["link"] = dict(self.counters, clients=len(self.listeners))
+        statistics["link"] = dict(self.counters, clients=len(self.outboxes))
         stale = [
             at for at, name in enumerate(engine.input_names) if engine.faults[at] and not name.endswith(PAST_THE_END)
         ]

@@ -2,11 +2,11 @@
 
 import struct
 
-from gateway.engine.core import Cell
-from gateway.engine.sampler import Sampler
-from gateway.link import codec, wire
-from gateway.link.server.hub import Hub, state_of
-from gateway.vhal.codes import AVAILABLE, NEVER
+from canvhal.gateway.engine.core import Cell
+from canvhal.gateway.engine.sampler import Sampler
+from canvhal.gateway.link import codec, wire
+from canvhal.gateway.link.server.hub import Hub, state_of
+from canvhal.gateway.vhal.codes import AVAILABLE, NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -8,14 +8,14 @@ import stat
 from collections.abc import Container, Iterable
 from contextlib import suppress
 
-from gateway.errors import CanvhalError
-from gateway.link import wire
-from gateway.link.server.hub import Hub
-from gateway.link.server.session import Session, refusal
-from gateway.link.transports import streams
-from gateway.link.transports.endpoint import Endpoint
-from gateway.link.transports.streams import Stream, cause_of
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.link import wire
+from canvhal.gateway.link.server.hub import Hub
+from canvhal.gateway.link.server.session import Session, refusal
+from canvhal.gateway.link.transports import streams
+from canvhal.gateway.link.transports.endpoint import Endpoint
+from canvhal.gateway.link.transports.streams import Stream, cause_of
+from canvhal.gateway.vhal.codes import NEVER
 
 MAX_CLIENTS = 32
 MAX_ENDPOINTS = 16

@@ -2,13 +2,13 @@
 
 import struct
 
-from gateway import VERSION
-from gateway.engine.values import CONVERTERS
-from gateway.link import codec, framing, wire
-from gateway.link.server.hub import Hub, state_of
-from gateway.link.server.outbox import Outbox
-from gateway.link.server.transit import Transit
-from gateway.vhal import codes
+from canvhal.gateway import VERSION
+from canvhal.gateway.engine.values import CONVERTERS
+from canvhal.gateway.link import codec, framing, wire
+from canvhal.gateway.link.server.hub import Hub, state_of
+from canvhal.gateway.link.server.outbox import Outbox
+from canvhal.gateway.link.server.transit import Transit
+from canvhal.gateway.vhal import codes
 
 MAX_QUEUED_REPLIES = 64
 _CHUNK_SIZE = 400
@@ -62,7 +62,7 @@ class Session:
 
     def close(self) -> None:
         if self._outbox is not None:
-            self._hub.listeners.remove(self._listener)
+            self._hub.outboxes.remove(self._outbox)
         self._outbox = None
         self._replies = []
         self._document = (-1, b"")
@@ -129,8 +129,7 @@ class Session:
     def _open(self, session_id: int, now_ns: int) -> None:
         self.close()
         self._outbox = Outbox(self._hub)
-        self._listener = self._outbox.changed  # kept, as MicroPython tells bound methods apart
-        self._hub.listeners.append(self._listener)
+        self._hub.outboxes.append(self._outbox)
         self._id = session_id
         self._sequence = 0
         self._resync_token = -1

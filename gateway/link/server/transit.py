@@ -1,7 +1,7 @@
 """How long a client's request may have been on its way. A SET bears no time, but the PINGs around it do."""
 
-from gateway.link import wire
-from gateway.vhal.codes import NEVER
+from canvhal.gateway.link import wire
+from canvhal.gateway.vhal.codes import NEVER
 
 # The protocol asks for a PING every 200 ms.
 _BEAT_NS = 100_000_000, 300_000_000

@@ -4,9 +4,9 @@ import os
 import socket
 import stat
 
-from gateway.link.transports.endpoint import Endpoint
-from gateway.link.transports.ssh import SshStream
-from gateway.link.transports.streams import Stream, open_serial, socket_stream
+from canvhal.gateway.link.transports.endpoint import Endpoint
+from canvhal.gateway.link.transports.ssh import SshStream
+from canvhal.gateway.link.transports.streams import Stream, open_serial, socket_stream
 
 
 def connect(endpoint: Endpoint) -> Stream:

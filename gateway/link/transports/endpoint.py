@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple
 
-from gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError
 
 DEFAULT_BAUD = 115200
 # Where a deployed gateway listens.

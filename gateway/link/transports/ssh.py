@@ -7,8 +7,8 @@ import subprocess
 import tempfile
 from typing import IO
 
-from gateway.link.transports.endpoint import Endpoint
-from gateway.link.transports.streams import Stream
+from canvhal.gateway.link.transports.endpoint import Endpoint
+from canvhal.gateway.link.transports.streams import Stream
 
 # Runs on the far machine, which needs nothing but Python. It works where sshd forbids forwarding.
 _RELAY = """

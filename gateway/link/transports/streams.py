@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import serial
 
-from gateway.link.transports.endpoint import DEFAULT_BAUD, Endpoint
+from canvhal.gateway.link.transports.endpoint import DEFAULT_BAUD, Endpoint
 
 _READ_SIZE = 4096
 # Small, so that a slow peer shows here, where values can be thinned, and not as a long backlog.

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from gateway.profile.expressions import exact
-from gateway.profile.expressions.readings import SignalTerms
-from gateway.profile.expressions.terms import Term, combine, guarded, number_kind, shared_dimension, truth
-from gateway.profile.problems import Mistake
+from canvhal.gateway.profile.expressions import exact
+from canvhal.gateway.profile.expressions.readings import SignalTerms
+from canvhal.gateway.profile.expressions.terms import Term, combine, guarded, number_kind, shared_dimension, truth
+from canvhal.gateway.profile.problems import Mistake
 
 # A finer guard repeats parts of the code. Past this length, every part is simply needed.
 _MAX_FINE_GUARD = 4000

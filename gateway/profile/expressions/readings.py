@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 
-from gateway.errors import did_you_mean
-from gateway.profile.error_codes import Ranges, code_names, float_code, holds, is_quantity
-from gateway.profile.expressions import exact
-from gateway.profile.expressions.terms import Dimension, Term, guarded
-from gateway.profile.problems import Mistake
-from gateway.profile.signals import SignalRef
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.error_codes import Ranges, code_names, float_code, holds, is_quantity
+from canvhal.gateway.profile.expressions import exact
+from canvhal.gateway.profile.expressions.terms import Dimension, Term, guarded
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.signals import SignalRef
 
 _WIDEST_FLAG = 8
 

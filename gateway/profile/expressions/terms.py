@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from gateway.errors import did_you_mean
-from gateway.profile.expressions.exact import Exact, exact_constant, meant_fraction
-from gateway.profile.problems import Mistake
-from gateway.profile.signals import SignalRef
-from gateway.vhal import units
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.expressions.exact import Exact, exact_constant, meant_fraction
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.signals import SignalRef
+from canvhal.gateway.vhal import units
 
 Kind = Literal["int", "float", "text", "list"]
 

@@ -11,10 +11,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
-from gateway.errors import did_you_mean
-from gateway.profile.expressions import exact, logic
-from gateway.profile.expressions.readings import SignalTerms, named_codes, scaled_value
-from gateway.profile.expressions.terms import (
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.expressions import exact, logic
+from canvhal.gateway.profile.expressions.readings import SignalTerms, named_codes, scaled_value
+from canvhal.gateway.profile.expressions.terms import (
     Dimension,
     Term,
     combine,
@@ -26,8 +26,8 @@ from gateway.profile.expressions.terms import (
     shared_dimension,
     truth,
 )
-from gateway.profile.problems import AlreadyReported, Mistake
-from gateway.profile.signals import SignalIndex
+from canvhal.gateway.profile.problems import AlreadyReported, Mistake
+from canvhal.gateway.profile.signals import SignalIndex
 
 # What a result is for. As a "condition", a flag of several bits counts only at 0 and 1. As a "flag", any signal does.
 Role = Literal["number", "condition", "flag"]

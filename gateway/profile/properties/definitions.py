@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.errors import did_you_mean
-from gateway.profile.document import Table
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.vhal import catalogue
-from gateway.vhal.catalogue import Property
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.document import Table
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.vhal import catalogue
+from canvhal.gateway.vhal.catalogue import Property
 
 Int32 = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 

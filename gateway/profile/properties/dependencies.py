@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from gateway.plan import Config
-from gateway.profile.builder import Builder
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.vhal import catalogue
-from gateway.vhal.switches import adas_switch
+from canvhal.gateway.plan import Config
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.vhal import catalogue
+from canvhal.gateway.vhal.switches import adas_switch
 
 
 def _rules_by_area(builder: Builder, config: Config) -> dict[int, dict[str, Any]]:

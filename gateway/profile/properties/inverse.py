@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterable
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from gateway.engine.reading import NAMES
-from gateway.engine.rules.mapped import look_up
-from gateway.engine.values import CONVERTERS
-from gateway.profile.error_codes import Ranges, holds
-from gateway.profile.expressions.exact import meant_fraction
-from gateway.profile.expressions.readings import raw_value, scaled_value
-from gateway.profile.expressions.terms import Term
-from gateway.profile.expressions.translator import Translator
-from gateway.profile.properties.mapping import AreaMapper, AreaRule
-from gateway.profile.signals import SignalRef
-from gateway.vhal import codes
-from gateway.vhal.units import Conversion
+from canvhal.gateway.engine.reading import NAMES
+from canvhal.gateway.engine.rules.mapped import look_up
+from canvhal.gateway.engine.values import CONVERTERS
+from canvhal.gateway.profile.error_codes import Ranges, holds
+from canvhal.gateway.profile.expressions.exact import meant_fraction
+from canvhal.gateway.profile.expressions.readings import raw_value, scaled_value
+from canvhal.gateway.profile.expressions.terms import Term
+from canvhal.gateway.profile.expressions.translator import Translator
+from canvhal.gateway.profile.properties.mapping import AreaMapper, AreaRule
+from canvhal.gateway.profile.signals import SignalRef
+from canvhal.gateway.vhal import codes
+from canvhal.gateway.vhal.units import Conversion
 
 _SLOT = re.compile(r"\$([a-z]+)(\d+)\$")
 _MOST_CODES, _MOST_ROWS = 1 << 16, 256

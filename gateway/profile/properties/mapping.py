@@ -9,20 +9,20 @@ from typing import Any
 
 from pydantic import Field
 
-from gateway.engine.values import CONVERTERS, MAX_BYTES, MAX_ITEMS
-from gateway.errors import did_you_mean
-from gateway.profile.builder import Builder
-from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions.exact import meant_fraction
-from gateway.profile.expressions.readings import named_value
-from gateway.profile.expressions.terms import Term, combine, constant, convert, list_of, need_number
-from gateway.profile.expressions.translator import Translator, parse
-from gateway.profile.motion_checks import check_age, check_speed_sign
-from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, UNKNOWN_CYCLE_TIMEOUT_S, Timing
-from gateway.vhal import codes, units
-from gateway.vhal.bounds import BOUNDS
-from gateway.vhal.catalogue import Property
+from canvhal.gateway.engine.values import CONVERTERS, MAX_BYTES, MAX_ITEMS
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.expressions.exact import meant_fraction
+from canvhal.gateway.profile.expressions.readings import named_value
+from canvhal.gateway.profile.expressions.terms import Term, combine, constant, convert, list_of, need_number
+from canvhal.gateway.profile.expressions.translator import Translator, parse
+from canvhal.gateway.profile.motion_checks import check_age, check_speed_sign
+from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
+from canvhal.gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, UNKNOWN_CYCLE_TIMEOUT_S, Timing
+from canvhal.gateway.vhal import codes, units
+from canvhal.gateway.vhal.bounds import BOUNDS
+from canvhal.gateway.vhal.catalogue import Property
 
 Scalar = str | bool | int | float
 

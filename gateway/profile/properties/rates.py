@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.engine.sampler import MAX_RATE
-from gateway.profile.document import Table
-from gateway.profile.problems import Mistake
-from gateway.vhal.catalogue import Property
+from canvhal.gateway.engine.sampler import MAX_RATE
+from canvhal.gateway.profile.document import Table
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.vhal.catalogue import Property
 
 Rate = Annotated[float, Field(ge=0.01, le=MAX_RATE)]
 

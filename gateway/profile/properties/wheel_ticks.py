@@ -5,17 +5,17 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.errors import did_you_mean
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions.terms import Term, combine, constant, convert, guarded, list_of, need_number
-from gateway.profile.expressions.translator import Translator
-from gateway.profile.motion_checks import check_age, check_guess
-from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.properties.rates import RateKeys, rate_settings
-from gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, Timing
-from gateway.vhal import catalogue
-from gateway.vhal.bounds import TOP_SPEED
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.expressions.terms import Term, combine, constant, convert, guarded, list_of, need_number
+from canvhal.gateway.profile.expressions.translator import Translator
+from canvhal.gateway.profile.motion_checks import check_age, check_guess
+from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
+from canvhal.gateway.profile.properties.rates import RateKeys, rate_settings
+from canvhal.gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, Timing
+from canvhal.gateway.vhal import catalogue
+from canvhal.gateway.vhal.bounds import TOP_SPEED
 
 # Android's order in the value and the config: round the car, not row by row.
 _ORDER = ("LEFT_FRONT", "RIGHT_FRONT", "RIGHT_REAR", "LEFT_REAR")

@@ -5,16 +5,16 @@ from typing import Any
 
 from cantools.database.can import Signal
 
-from gateway.errors import did_you_mean
-from gateway.profile.builder import Builder
-from gateway.profile.error_codes import code_names, holds
-from gateway.profile.expressions.readings import named_value
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.properties.inverse import Inverse, NotDerivable, invert, reads_back, signals_of
-from gateway.profile.properties.mapping import AreaKeys, AreaMapper, AreaRule
-from gateway.profile.signals import SignalRef, field_of
-from gateway.profile.tables import check_mappable
-from gateway.vhal import units
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.error_codes import code_names, holds
+from canvhal.gateway.profile.expressions.readings import named_value
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.profile.properties.inverse import Inverse, NotDerivable, invert, reads_back, signals_of
+from canvhal.gateway.profile.properties.mapping import AreaKeys, AreaMapper, AreaRule
+from canvhal.gateway.profile.signals import SignalRef, field_of
+from canvhal.gateway.profile.tables import check_mappable
+from canvhal.gateway.vhal import units
 
 SINGLE_NUMBERS = ("BOOLEAN", "INT32", "INT64", "FLOAT")
 _AS_IT_IS = units.Conversion(0, 1, 1, 0)

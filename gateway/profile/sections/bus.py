@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.database.loading import load_database
-from gateway.plan import Bus
-from gateway.profile.builder import Builder
-from gateway.profile.document import Table
-from gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.database.loading import load_database
+from canvhal.gateway.plan import Bus
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Table
+from canvhal.gateway.profile.problems import KeyPath, Mistake
 
 MAX_BUSES = 16
 

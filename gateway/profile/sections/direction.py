@@ -1,10 +1,10 @@
 """[direction]: when the car is reversing, for speed and wheel ticks."""
 
-from gateway.profile.builder import Builder
-from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions.terms import need_number
-from gateway.profile.motion_checks import check_age, check_guess
-from gateway.profile.tables import MOTION_TIMEOUT_S, Timing
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.expressions.terms import need_number
+from canvhal.gateway.profile.motion_checks import check_age, check_guess
+from canvhal.gateway.profile.tables import MOTION_TIMEOUT_S, Timing
 
 
 class DirectionTable(Table):

@@ -2,13 +2,13 @@
 
 from typing import Any, Literal
 
-from gateway.engine.rules.driving_status import UNRESTRICTED
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.document import Table
-from gateway.profile.problems import Mistake
-from gateway.profile.properties.definitions import vendor_property
-from gateway.profile.tables import Timing
-from gateway.vhal import catalogue
+from canvhal.gateway.engine.rules.driving_status import UNRESTRICTED
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.document import Table
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.properties.definitions import vendor_property
+from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.vhal import catalogue
 
 _PROPERTY = "VENDOR_DRIVING_STATUS"
 # The bits of Android's SENSOR_TYPE_DRIVING_STATUS.

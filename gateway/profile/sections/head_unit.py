@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.profile.builder import Builder
-from gateway.profile.document import Table
-from gateway.profile.problems import Mistake
-from gateway.vhal import catalogue
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Table
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.vhal import catalogue
 
 Milliseconds = Annotated[int, Field(ge=0, lt=2**31)]
 Scale = Annotated[float, Field(ge=0.25, le=4)]

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from gateway.errors import did_you_mean
-from gateway.profile.builder import Builder
-from gateway.profile.expressions.terms import Term, need_number
-from gateway.profile.input_events import InputTable, add_event_property
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.properties.definitions import area_id
-from gateway.profile.properties.mapping import as_map_key, map_keys
-from gateway.profile.tables import Timing
-from gateway.vhal import catalogue
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.expressions.terms import Term, need_number
+from canvhal.gateway.profile.input_events import InputTable, add_event_property
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.profile.properties.definitions import area_id
+from canvhal.gateway.profile.properties.mapping import as_map_key, map_keys
+from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.vhal import catalogue
 
 MAX_KEYS = 256
 _UNKNOWN_CYCLE_TIMEOUT_S = 2.0

@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gateway.profile.builder import Builder
-from gateway.profile.expressions.terms import combine, need_number
-from gateway.profile.input_events import InputTable, add_event_property
-from gateway.profile.problems import Mistake
-from gateway.profile.properties.wheel_ticks import wrapping_counter
-from gateway.profile.tables import Timing
-from gateway.vhal import catalogue
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.expressions.terms import combine, need_number
+from canvhal.gateway.profile.input_events import InputTable, add_event_property
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.properties.wheel_ticks import wrapping_counter
+from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.vhal import catalogue
 
 _PROPERTY = "HW_ROTARY_INPUT"
 _TYPES = {"navigation": "ROTARY_INPUT_TYPE_SYSTEM_NAVIGATION", "volume": "ROTARY_INPUT_TYPE_AUDIO_VOLUME"}

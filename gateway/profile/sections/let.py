@@ -2,9 +2,9 @@
 
 import keyword
 
-from gateway.profile.builder import Builder
-from gateway.profile.problems import Mistake
-from gateway.vhal import catalogue
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.vhal import catalogue
 
 
 def build(builder: Builder) -> None:

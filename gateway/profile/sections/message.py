@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.profile.builder import Builder
-from gateway.profile.document import Seconds
-from gateway.profile.integrity import IntegrityKeys, compile_integrity
-from gateway.profile.problems import Mistake
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Seconds
+from canvhal.gateway.profile.integrity import IntegrityKeys, compile_integrity
+from canvhal.gateway.profile.problems import Mistake
 
 # ISO 15765-4: up to eight controllers answer from 0x7E8 on, or any number on 0x18DAF1xx.
 _OBD_ANSWER = 0x7E8

@@ -1,14 +1,14 @@
 """[motion.acceleration] and [motion.rotation]: three axes, turned into Android's car axes."""
 
-from gateway.errors import did_you_mean
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions.terms import Term, combine, convert, list_of, need_number
-from gateway.profile.expressions.translator import Translator
-from gateway.profile.problems import AlreadyReported, KeyPath, Mistake
-from gateway.profile.properties.definitions import vendor_property
-from gateway.profile.tables import MOTION_TIMEOUT_S, Timing
-from gateway.vhal.bounds import BOUNDS
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.expressions.terms import Term, combine, convert, list_of, need_number
+from canvhal.gateway.profile.expressions.translator import Translator
+from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
+from canvhal.gateway.profile.properties.definitions import vendor_property
+from canvhal.gateway.profile.tables import MOTION_TIMEOUT_S, Timing
+from canvhal.gateway.vhal.bounds import BOUNDS
 
 _SENSORS = {"acceleration": ("VENDOR_ACCELERATION", "m/s²"), "rotation": ("VENDOR_ROTATION_RATE", "rad/s")}
 # Android's x, y and z, each with its opposite.

@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gateway.engine.rules.obd_frame import SENSORS
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.document import Seconds, Table
-from gateway.profile.problems import Mistake
-from gateway.profile.properties.definitions import vendor_property
-from gateway.profile.signals import MessageRef
-from gateway.profile.tables import Timing
-from gateway.vhal import catalogue, codes
+from canvhal.gateway.engine.rules.obd_frame import SENSORS
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.properties.definitions import vendor_property
+from canvhal.gateway.profile.signals import MessageRef
+from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.vhal import catalogue, codes
 
 _ODOMETER = 0xA6
 _NO_VENDOR_SENSORS = [0, 0]

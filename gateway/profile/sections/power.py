@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.document import Seconds, Table
-from gateway.profile.problems import Mistake
-from gateway.profile.tables import Timing
-from gateway.vhal import catalogue
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.vhal import catalogue
 
 _REQUEST = "AP_POWER_STATE_REQ"
 # Each mode: the parameter that Android may postpone, the one that it may not, and the config's flag.

@@ -4,19 +4,19 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.errors import did_you_mean
-from gateway.plan import Area
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.properties.definitions import Int32, VendorKeys, area_id, define, is_global
-from gateway.profile.properties.dependencies import tie_dependents
-from gateway.profile.properties.mapping import AreaKeys, AreaMapper, AreaRule
-from gateway.profile.properties.rates import RateKeys, rate_settings
-from gateway.profile.properties.wheel_ticks import build_wheel_ticks
-from gateway.profile.properties.writing import SINGLE_NUMBERS, compile_write
-from gateway.vhal import catalogue, codes
-from gateway.vhal.catalogue import Property
-from gateway.vhal.temperature import temperature_grid_problem
+from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.plan import Area
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.profile.properties.definitions import Int32, VendorKeys, area_id, define, is_global
+from canvhal.gateway.profile.properties.dependencies import tie_dependents
+from canvhal.gateway.profile.properties.mapping import AreaKeys, AreaMapper, AreaRule
+from canvhal.gateway.profile.properties.rates import RateKeys, rate_settings
+from canvhal.gateway.profile.properties.wheel_ticks import build_wheel_ticks
+from canvhal.gateway.profile.properties.writing import SINGLE_NUMBERS, compile_write
+from canvhal.gateway.vhal import catalogue, codes
+from canvhal.gateway.vhal.catalogue import Property
+from canvhal.gateway.vhal.temperature import temperature_grid_problem
 
 # Their configArray lists their enum values.
 _LISTED_IN_CONFIG = ("GEAR_SELECTION", "CURRENT_GEAR")

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 from cantools.database.conversion import BaseConversion
 from pydantic import Field
 
-from gateway.profile.builder import Builder
-from gateway.profile.document import Seconds, Table
-from gateway.profile.error_codes import (
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.error_codes import (
     Ranges,
     error_codes,
     field_range,
@@ -19,9 +19,9 @@ from gateway.profile.error_codes import (
     table_code,
     without,
 )
-from gateway.profile.expressions.readings import named_codes
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.signals import SignalRef
+from canvhal.gateway.profile.expressions.readings import named_codes
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.profile.signals import SignalRef
 
 _NUMBER = r"-?(?:0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})"
 _RANGE = re.compile(rf"\s*({_NUMBER})\s*(?:\.\.\s*({_NUMBER})\s*)?")

@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gateway.engine.values import MAX_ITEMS
-from gateway.profile.builder import Builder, plain_area
-from gateway.profile.document import Seconds, Table
-from gateway.profile.problems import Mistake
-from gateway.profile.properties.definitions import vendor_property
-from gateway.profile.tables import Timing
-from gateway.vhal.audio import GAINS, PROPERTY, USAGES
+from canvhal.gateway.engine.values import MAX_ITEMS
+from canvhal.gateway.profile.builder import Builder, plain_area
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.problems import Mistake
+from canvhal.gateway.profile.properties.definitions import vendor_property
+from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.vhal.audio import GAINS, PROPERTY, USAGES
 
 MAX_SOUNDS = MAX_ITEMS // 3
 _UNKNOWN_CYCLE_TIMEOUT_S = 2.0

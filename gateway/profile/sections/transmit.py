@@ -4,14 +4,14 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.profile.builder import Builder
-from gateway.profile.document import Seconds, Table
-from gateway.profile.expressions.terms import need_number
-from gateway.profile.integrity import signal_in
-from gateway.profile.problems import KeyPath, Mistake
-from gateway.profile.properties.writing import write_target
-from gateway.profile.signals import MessageRef
-from gateway.profile.tables import Timing
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.document import Seconds, Table
+from canvhal.gateway.profile.expressions.terms import need_number
+from canvhal.gateway.profile.integrity import signal_in
+from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.profile.properties.writing import write_target
+from canvhal.gateway.profile.signals import MessageRef
+from canvhal.gateway.profile.tables import Timing
 
 # An interlock's input with no cycle time is trusted for no longer than this.
 _UNKNOWN_CYCLE_TIMEOUT_S = 2.0

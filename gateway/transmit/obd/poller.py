@@ -5,14 +5,14 @@ from collections.abc import Callable
 from itertools import cycle
 from typing import Any
 
-from gateway.engine.core import Engine, Rule
-from gateway.engine.reading import Reading
-from gateway.engine.rules.obd_frame import answer_of
-from gateway.transmit.gate import PATIENCE_NS, POLL_NS, Gate
-from gateway.transmit.obd.question import Question, single_frame
-from gateway.transmit.obd.survey import QUICK, Dialogue, Survey
-from gateway.transmit.obd.wakefulness import Wakefulness
-from gateway.vhal import codes
+from canvhal.gateway.engine.core import Engine, Rule
+from canvhal.gateway.engine.reading import Reading
+from canvhal.gateway.engine.rules.obd_frame import answer_of
+from canvhal.gateway.transmit.gate import PATIENCE_NS, POLL_NS, Gate
+from canvhal.gateway.transmit.obd.question import Question, single_frame
+from canvhal.gateway.transmit.obd.survey import QUICK, Dialogue, Survey
+from canvhal.gateway.transmit.obd.wakefulness import Wakefulness
+from canvhal.gateway.vhal import codes
 
 _PROBE, _CLEAR = b"\x01\x00", b"\x04"
 _MAX_MISSES = 5

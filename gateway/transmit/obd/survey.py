@@ -4,9 +4,9 @@ from collections.abc import Callable, Generator
 from itertools import cycle
 from typing import Any
 
-from gateway.engine.core import Engine
-from gateway.engine.rules.obd_frame import SENSORS, diagnostic_frame, sensor_value
-from gateway.transmit.obd.question import Answers
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.engine.rules.obd_frame import SENSORS, diagnostic_frame, sensor_value
+from canvhal.gateway.transmit.obd.question import Answers
 
 # Yields requests, or None to pass, and is sent each one's answers.
 Dialogue = Generator[bytes | None, Answers, Any]

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from gateway.vhal import catalogue
-from gateway.vhal.conformance.subject import Requirements, Subject, definition, unless
-from gateway.vhal.temperature import temperature_grid_problem
+from canvhal.gateway.vhal import catalogue
+from canvhal.gateway.vhal.conformance.subject import Requirements, Subject, definition, unless
+from canvhal.gateway.vhal.temperature import temperature_grid_problem
 
 requirements = Requirements()
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gateway.vhal import catalogue
+from canvhal.gateway.vhal import catalogue
 
 if TYPE_CHECKING:
-    from gateway.plan import Area, Config
+    from canvhal.gateway.plan import Area, Config
 
 
 class Sample(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from gateway.vhal import catalogue
-from gateway.vhal.conformance.subject import Requirements, Subject, definition, unless
-from gateway.vhal.switches import adas_switch
+from canvhal.gateway.vhal import catalogue
+from canvhal.gateway.vhal.conformance.subject import Requirements, Subject, definition, unless
+from canvhal.gateway.vhal.switches import adas_switch
 
 requirements = Requirements()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gateway.vhal.conformance.subject import Requirements, Subject, Test, unless
+from canvhal.gateway.vhal.conformance.subject import Requirements, Subject, Test, unless
 
 requirements = Requirements()
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.profile.cache import load_plan
+from canvhal.gateway.profile.cache import load_plan
 from tests.support.live import DemoBus, NullModem, gateway_on_socket_pair, repeating
 from tests.support.tools import ROOT, canvhal, need_program, wait_until
 

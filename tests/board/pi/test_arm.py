@@ -10,7 +10,7 @@ from functools import partial
 
 import pytest
 
-from host_tools.deploy.binaries import add_wheels
+from canvhal.host_tools.deploy.binaries import add_wheels
 from tests.support.guest import prepared
 from tests.support.tools import ROOT, canvhal, need_program
 
@@ -18,8 +18,8 @@ pytestmark = [pytest.mark.guest, pytest.mark.timeout(1200)]
 EMULATORS = {"arm64": "qemu-aarch64", "armhf": "qemu-arm"}
 REPLAY = """
 import json, sys
-from gateway.frames.replay import Replay
-from gateway.frames.logs.opening import open_log
+from canvhal.gateway.frames.replay import Replay
+from canvhal.gateway.frames.logs.opening import open_log
 for _ in Replay(json.load(open("plan.json")), lambda: [open_log(sys.argv[1])]).steps(
     lambda cell, time_ns: print(time_ns, cell.handle, cell.status, cell.value), None
 ):

@@ -72,7 +72,7 @@ def test_the_release_runs_by_itself_and_only_listens_unless_asked(card, short_tm
     deploy(card)
     assert " ".join(release(card)["ports"]["canhat0"]) == "type can bitrate 500000 listen-only on restart-ms 100"
     assert "--allow-transmit" not in release(card)["gateway"]
-    command = [sys.executable, "-BSs", "-m", "gateway", "--plan=plan.json", f"--serve=unix:{short_tmp}/link"]
+    command = [sys.executable, "-BSs", "-m", "canvhal.gateway", "--plan=plan.json", f"--serve=unix:{short_tmp}/link"]
     with subprocess.Popen([*command, f"--state-dir={short_tmp}"], cwd=card / "opt/canvhal/current") as process:
         try:
             with Watcher(short_tmp / "link") as client:

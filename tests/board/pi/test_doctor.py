@@ -4,10 +4,10 @@ import copy
 
 import pytest
 
-from gateway.profile.cache import load_plan
-from host_tools.deploy.diagnosis import diagnose
-from host_tools.deploy.hats import find_hat
-from host_tools.deploy.release import describe
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.host_tools.deploy.diagnosis import diagnose
+from canvhal.host_tools.deploy.hats import find_hat
+from canvhal.host_tools.deploy.release import describe
 
 HAT = find_hat("waveshare-rs485-12mhz")
 

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from gateway.link.client.client import Client
+from canvhal.gateway.link.client.client import Client
 from tests.board.pi.test_boot_files import CMDLINE
 from tests.support.cars import Car
 from tests.support.guest import Guest

@@ -6,9 +6,9 @@ import random
 import pytest
 from can import BitTiming
 
-from gateway.errors import CanvhalError
-from gateway.profile.cache import load_plan
-from host_tools.flash.chip import acceptance, bit_timing
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.host_tools.flash.chip import acceptance, bit_timing
 from tests.board.pico.sim.chip_model import CANCTRL, CANINTF, LISTEN_ONLY, Chip
 from tests.support import pico
 from tests.support.cars import Car

@@ -6,12 +6,12 @@ from contextlib import closing
 
 import pytest
 
-from gateway.engine.integrity import Integrity
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.pipeline import Pipeline
-from gateway.frames.ring import EXTENDED, Frame
-from gateway.profile.cache import load_plan
-from host_tools.demo.drive import demo_frames
+from canvhal.gateway.engine.integrity import Integrity
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.frames.ring import EXTENDED, Frame
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.host_tools.demo.drive import demo_frames
 from tests.gateway.frames.test_integrity import SCHEMES, car_with
 from tests.host_tools.test_vehicles import LEAF
 from tests.support import pico

@@ -4,9 +4,9 @@ import struct
 
 import pytest
 
-from gateway.profile.cache import load_plan
-from host_tools.flash.boards import find_board
-from host_tools.flash.image import compile_image, make_image
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.host_tools.flash.boards import find_board
+from canvhal.host_tools.flash.image import compile_image, make_image
 from tests.support import pico
 from tests.support.cars import Car
 from tests.support.live import DBC, PROFILE, Watcher

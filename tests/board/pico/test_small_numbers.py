@@ -8,9 +8,9 @@ import struct
 
 import pytest
 
-from gateway.engine.integrity import Integrity
-from host_tools.flash.boards import find_board
-from host_tools.flash.image import make_image
+from canvhal.gateway.engine.integrity import Integrity
+from canvhal.host_tools.flash.boards import find_board
+from canvhal.host_tools.flash.image import make_image
 from tests.support import pico
 from tests.support.cars import Car
 

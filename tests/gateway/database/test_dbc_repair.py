@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.database.loading import MAX_BYTES, load_database
-from gateway.errors import CanvhalError
-from gateway.text import decode_text
+from canvhal.gateway.database.loading import MAX_BYTES, load_database
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.text import decode_text
 from tests.support.cars import DBC_HEAD, Car
 
 MOTION = """BO_ 256 Motion: 8 Car

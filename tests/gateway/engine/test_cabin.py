@@ -5,8 +5,8 @@ import math
 import cantools
 import pytest
 
-from gateway.frames.ring import Frame
-from gateway.profile.cache import load_plan
+from canvhal.gateway.frames.ring import Frame
+from canvhal.gateway.profile.cache import load_plan
 from tests.support.cars import Car, replay_frames
 from tests.support.line import Line
 from tests.support.rig import Rig

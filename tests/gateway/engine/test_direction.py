@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from gateway.engine.integrity import Integrity
+from canvhal.gateway.engine.integrity import Integrity
 from tests.support.cars import Car, candump_text
 from tests.support.rig import Rig
 from tests.support.tools import canvhal, json_lines

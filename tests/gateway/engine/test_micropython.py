@@ -5,17 +5,17 @@ import subprocess
 
 import pytest
 
-from gateway.frames.decoder import Decoder
-from gateway.frames.ring import Ring
-from gateway.profile.cache import load_plan
-from host_tools.demo.drive import demo_frames
+from canvhal.gateway.frames.decoder import Decoder
+from canvhal.gateway.frames.ring import Ring
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.host_tools.demo.drive import demo_frames
 from tests.support.cars import replay_frames
 from tests.support.tools import ROOT, need_program
 
 SCRIPT = """
 import json, sys
 sys.path.insert(0, sys.argv[1])
-from gateway.engine.core import Engine
+from canvhal.gateway.engine.core import Engine
 engine = Engine(json.loads(sys.stdin.readline()))
 engine.listener = lambda cell: print(json.dumps([cell.time_ns, cell.config["name"], cell.area, cell.value]))
 engine.start(0)

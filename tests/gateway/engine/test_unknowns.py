@@ -2,9 +2,9 @@
 
 import pytest
 
-from gateway.frames.ring import EXTENDED, Frame
-from gateway.profile.cache import load_plan
-from gateway.vhal import codes
+from canvhal.gateway.frames.ring import EXTENDED, Frame
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.vhal import codes
 from tests.support.cars import Car, candump_text, replay_frames
 from tests.support.rig import Rig
 from tests.support.tools import canvhal, json_lines

@@ -9,12 +9,12 @@ import pytest
 from crccheck import crc
 from e2e import p01, p02, p05
 
-from gateway.engine import faults
-from gateway.engine.integrity import Integrity
-from gateway.errors import CanvhalError
-from gateway.frames.pipeline import Pipeline
-from gateway.frames.ring import EXTENDED, Frame
-from gateway.profile.cache import load_plan
+from canvhal.gateway.engine import faults
+from canvhal.gateway.engine.integrity import Integrity
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.frames.ring import EXTENDED, Frame
+from canvhal.gateway.profile.cache import load_plan
 from tests.support.cars import Car
 
 DBC = """

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.errors import CanvhalError
-from gateway.frames.logs.opening import frames_of, open_log
-from gateway.frames.ring import ERROR, EXTENDED, FD, REMOTE
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.logs.opening import frames_of, open_log
+from canvhal.gateway.frames.ring import ERROR, EXTENDED, FD, REMOTE
 from tests.support.tools import need_program
 
 

@@ -4,13 +4,13 @@ import struct
 
 import pytest
 
-from gateway.engine.core import Engine
-from gateway.engine.rules.stored import Settings
-from gateway.link import framing, schema, wire
-from gateway.link.client.session import ClientSession
-from gateway.link.server.hub import Hub, documents_of
-from gateway.link.server.session import Session
-from gateway.profile.cache import load_plan
+from canvhal.gateway.engine.core import Engine
+from canvhal.gateway.engine.rules.stored import Settings
+from canvhal.gateway.link import framing, schema, wire
+from canvhal.gateway.link.client.session import ClientSession
+from canvhal.gateway.link.server.hub import Hub, documents_of
+from canvhal.gateway.link.server.session import Session
+from canvhal.gateway.profile.cache import load_plan
 
 MS = 1_000_000
 OK, TRY_AGAIN, UNKNOWN = 0, 1, 5

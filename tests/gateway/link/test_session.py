@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.link import framing, schema, wire
-from gateway.link.client.session import ClientSession
-from gateway.vhal import codes
+from canvhal.gateway.link import framing, schema, wire
+from canvhal.gateway.link.client.session import ClientSession
+from canvhal.gateway.vhal import codes
 from tests.support.cars import Car
 from tests.support.line import CLIENT_CLOCK_AHEAD_NS, MS, Line, messages_in
 

@@ -1,4 +1,4 @@
-from gateway.link.client import client
+from canvhal.gateway.link.client import client
 from tests.support.live import DemoBus, gateway_on_socket_pair
 from tests.support.tools import wait_until
 

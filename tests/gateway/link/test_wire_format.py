@@ -10,9 +10,9 @@ from cobs import cobs
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.link import codec, framing, schema, wire
-from gateway.link.client.mirror import parse_configs
-from gateway.link.client.quick_values import parse_message
+from canvhal.gateway.link import codec, framing, schema, wire
+from canvhal.gateway.link.client.mirror import parse_configs
+from canvhal.gateway.link.client.quick_values import parse_message
 from tests.support.tools import ROOT
 
 GOLDEN = json.loads(

@@ -2,8 +2,8 @@
 
 import pytest
 
-from gateway.profile.compiler import compile_profile
-from gateway.profile.problems import ProfileError
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.profile.problems import ProfileError
 from tests.support.cars import Car
 from tests.support.rig import Rig
 

@@ -14,7 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.frames.ring import Frame
+from canvhal.gateway.frames.ring import Frame
 from tests.support.cars import Car
 from tests.support.expression_model import INVALID, Model, Signal, known, parse
 from tests.support.rig import Rig

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.errors import CanvhalError
-from gateway.profile import cache, compiler
-from gateway.profile.cache import load_plan
-from gateway.profile.compiler import compile_profile
-from gateway.vhal import catalogue
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.profile import cache, compiler
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.vhal import catalogue
 from tests.support.cars import Car
 from tests.support.rig import Rig
 from tests.support.tools import canvhal

@@ -15,13 +15,13 @@ from contextlib import closing
 import can
 import pytest
 
-from gateway.frames.pipeline import Pipeline
-from gateway.frames.ring import EXTENDED, Ring
-from gateway.link import framing, schema, wire
-from gateway.link.client.client import Client, LinkError
-from gateway.link.server.server import MAX_CLIENTS
-from gateway.service.daemon import _RateLimit
-from gateway.service.live import LiveFeed
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.frames.ring import EXTENDED, Ring
+from canvhal.gateway.link import framing, schema, wire
+from canvhal.gateway.link.client.client import Client, LinkError
+from canvhal.gateway.link.server.server import MAX_CLIENTS
+from canvhal.gateway.service.daemon import _RateLimit
+from canvhal.gateway.service.live import LiveFeed
 from tests.support.cars import Car
 from tests.support.live import (
     DBC,
@@ -328,9 +328,19 @@ def test_an_slcan_adapter_is_opened_listen_only_and_may_come_late(car, short_tmp
 
 
 def test_a_start_from_the_cache_loads_no_heavy_library(car, link):
-    command = [sys.executable, "-X", "importtime", "-m", "gateway", "--profile", car.profile, "--serve", "ssh://x"]
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "canvhal.gateway",
+        "--profile",
+        car.profile,
+        "--serve",
+        "ssh://x",
+    ]
     _ = car.plan
     imports = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stderr
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert "gateway.service.live" in loaded
+    assert "canvhal.gateway.service.live" in loaded
     assert not loaded & {"cantools", "pydantic", "can", "construct", "typer", "rich"}

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.errors import CanvhalError
-from gateway.frames.ring import Frame
-from gateway.link import codec, framing, wire
-from gateway.link.server.hub import Hub, documents_of
-from gateway.link.server.session import Session
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.ring import Frame
+from canvhal.gateway.link import codec, framing, wire
+from canvhal.gateway.link.server.hub import Hub, documents_of
+from canvhal.gateway.link.server.session import Session
 from tests.support.cars import Car
 from tests.support.rig import Rig
 

@@ -5,11 +5,11 @@ from itertools import pairwise
 import cantools
 import pytest
 
-from gateway.engine.rules.obd_frame import SENSORS, sensor_value
-from gateway.frames.ring import EXTENDED, Frame
-from gateway.profile.cache import load_plan
-from gateway.profile.locate import locate_profile
-from gateway.vhal import catalogue
+from canvhal.gateway.engine.rules.obd_frame import SENSORS, sensor_value
+from canvhal.gateway.frames.ring import EXTENDED, Frame
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.profile.locate import locate_profile
+from canvhal.gateway.vhal import catalogue
 from tests.support.obd import VIN, Controller
 from tests.support.rig import Rig
 from tests.support.tools import canvhal, json_lines

@@ -11,13 +11,13 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from gateway.frames.pipeline import Pipeline
-from gateway.frames.ring import Frame, Ring
-from gateway.link import wire
-from gateway.link.client.session import ClientSession
-from gateway.link.server.hub import Hub, documents_of
-from gateway.link.server.session import Session
-from gateway.transmit.switch import PipelinePresent, Transmitter
+from canvhal.gateway.frames.pipeline import Pipeline
+from canvhal.gateway.frames.ring import Frame, Ring
+from canvhal.gateway.link import wire
+from canvhal.gateway.link.client.session import ClientSession
+from canvhal.gateway.link.server.hub import Hub, documents_of
+from canvhal.gateway.link.server.session import Session
+from canvhal.gateway.transmit.switch import PipelinePresent, Transmitter
 from tests.support.cars import Car
 
 MS = 1_000_000

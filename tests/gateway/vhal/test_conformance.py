@@ -2,12 +2,12 @@
 
 import pytest
 
-from gateway.profile.compiler import compile_profile
-from gateway.profile.locate import built_in_profiles, locate_profile
-from gateway.vhal.conformance import REQUIREMENTS
-from gateway.vhal.conformance.subject import Sample
-from host_tools.check.android import subject_of
-from host_tools.check.coverage import Coverage
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.profile.locate import built_in_profiles, locate_profile
+from canvhal.gateway.vhal.conformance import REQUIREMENTS
+from canvhal.gateway.vhal.conformance.subject import Sample
+from canvhal.host_tools.check.android import subject_of
+from canvhal.host_tools.check.coverage import Coverage
 from tests.support.cars import Car, candump_text
 from tests.support.tools import ROOT, canvhal
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import grpc
 import pytest
 
-from gateway.vhal.catalogue import properties
-from host_tools.bridge.address import grpc_address
-from host_tools.bridge.clocks import RisingClock
+from canvhal.gateway.vhal.catalogue import properties
+from canvhal.host_tools.bridge.address import grpc_address
+from canvhal.host_tools.bridge.clocks import RisingClock
 from tests.support.live import DemoBus, gateway_on_socket_pair
 from tests.support.tools import ROOT, canvhal_running, wait_until
 
@@ -188,7 +188,7 @@ def test_addresses(text, target, is_local):
 def test_beyond_loopback_writes_are_refused(short_tmp):
     """The address stays on loopback; only the bridge's judgement of it is turned."""
     (short_tmp / "sitecustomize.py").write_text(
-        "import host_tools.bridge.address as a\nreal = a.grpc_address\n"
+        "import canvhal.host_tools.bridge.address as a\nreal = a.grpc_address\n"
         "a.grpc_address = lambda text: real(text)._replace(is_local=False)\n"
     )
     arguments = "bridge", short_tmp / "link", "--grpc", f"unix:{short_tmp}/vhal", "--state-dir", short_tmp

@@ -9,8 +9,8 @@ from pathlib import Path
 import grpc
 import pytest
 
-from gateway.vhal.catalogue import properties
-from host_tools.bridge.adb import Shell
+from canvhal.gateway.vhal.catalogue import properties
+from canvhal.host_tools.bridge.adb import Shell
 from tests.support.live import DemoBus, gateway_on_socket_pair
 from tests.support.tools import canvhal_running, wait_until
 

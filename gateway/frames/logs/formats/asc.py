@@ -2,8 +2,16 @@
 
 import re
 
-from gateway.frames.logs.formats.lines import LENGTH_OF_DLC, NUMBER, Format, Line, frame_line, nanoseconds, payload
-from gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE
+from canvhal.gateway.frames.logs.formats.lines import (
+    LENGTH_OF_DLC,
+    NUMBER,
+    Format,
+    Line,
+    frame_line,
+    nanoseconds,
+    payload,
+)
+from canvhal.gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE
 
 _HEADER = re.compile(r"date |base |(no )?internal events|(begin|end) triggerblock|//")
 _FRAME = re.compile(rf"{NUMBER}\s+(?:(\d+)\s+\S+\s+[rt]x\s+[dr]\b|canfd\s+(\d+)\s+[rt]x\s)")

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import IO, Any
 
-from gateway.errors import CanvhalError
-from gateway.frames.logs.log_bytes import LogBytes
-from gateway.frames.python_can import frame_of
-from gateway.frames.ring import Ring
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.logs.log_bytes import LogBytes
+from canvhal.gateway.frames.python_can import frame_of
+from canvhal.gateway.frames.ring import Ring
 
 BLF_MAGIC = b"LOGG"
 MF4_MAGIC = (b"MDF ", b"UnFinMF ")

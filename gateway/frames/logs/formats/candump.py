@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime
 from statistics import median
 
-from gateway.frames.logs.formats.lines import (
+from canvhal.gateway.frames.logs.formats.lines import (
     ERROR_ID_FLAG,
     NUMBER,
     Format,
@@ -13,7 +13,7 @@ from gateway.frames.logs.formats.lines import (
     frame_line,
     nanoseconds,
 )
-from gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE
+from canvhal.gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE
 
 _STAMP = rf"(?:\((?:(?P<date>\d{{4}}-\d\d-\d\d[ t]\d\d:\d\d):)?(?P<seconds>{NUMBER})\)\s*)?"
 _ID = r"(?P<id>[0-9a-f]{3}|[0-9a-f]{8})"

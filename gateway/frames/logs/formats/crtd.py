@@ -2,8 +2,16 @@
 
 import re
 
-from gateway.frames.logs.formats.lines import NUMBER, Format, Line, count_frames, frame_line, nanoseconds, payload
-from gateway.frames.ring import EXTENDED
+from canvhal.gateway.frames.logs.formats.lines import (
+    NUMBER,
+    Format,
+    Line,
+    count_frames,
+    frame_line,
+    nanoseconds,
+    payload,
+)
+from canvhal.gateway.frames.ring import EXTENDED
 
 _LINE = re.compile(
     rf"({NUMBER})\s+(\d)?(?:[rt](11|29)\s+([0-9a-f]{{1,8}})((?:\s+[0-9a-f]{{1,2}})*)|c[a-z]{{2}}\b.*)",

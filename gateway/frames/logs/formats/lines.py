@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gateway.frames.ring import ERROR, EXTENDED, FD, MAX_PAYLOAD
+from canvhal.gateway.frames.ring import ERROR, EXTENDED, FD, MAX_PAYLOAD
 
 NUMBER = r"-?\d{1,19}(?:[.,]\d+)?"
 LENGTH_OF_DLC = (0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 20, 24, 32, 48, 64)

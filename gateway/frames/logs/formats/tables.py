@@ -4,8 +4,8 @@ import base64
 import csv
 import re
 
-from gateway.frames.logs.formats.lines import ERROR_ID_FLAG, Format, Line, frame_line, nanoseconds, payload
-from gateway.frames.ring import ERROR, EXTENDED, REMOTE
+from canvhal.gateway.frames.logs.formats.lines import ERROR_ID_FLAG, Format, Line, frame_line, nanoseconds, payload
+from canvhal.gateway.frames.ring import ERROR, EXTENDED, REMOTE
 
 _SAVVYCAN = {"timestamp", "id", "len", "d1"}
 _PYTHON_CAN = {"timestamp", "arbitrationid", "extended", "dlc", "data"}

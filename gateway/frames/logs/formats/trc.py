@@ -2,8 +2,16 @@
 
 import re
 
-from gateway.frames.logs.formats.lines import LENGTH_OF_DLC, NUMBER, Format, Line, frame_line, nanoseconds, payload
-from gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE
+from canvhal.gateway.frames.logs.formats.lines import (
+    LENGTH_OF_DLC,
+    NUMBER,
+    Format,
+    Line,
+    frame_line,
+    nanoseconds,
+    payload,
+)
+from canvhal.gateway.frames.ring import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE
 
 # PEAK's letters: Number, time Offset, Type, Bus, Id, Direction, Reserved, Length or its code, Data.
 _COLUMNS = {"1.0": "NOILD", "1.1": "NOTILD", "1.2": "NOBTILD", "1.3": "NOBTIRLD", "2.0": "NOTIDLD", "2.1": "NOTBIDRLD"}
