@@ -6,6 +6,7 @@ It is a cache, never a stored format: it is rebuilt whenever its sources or this
 from typing import Any, NotRequired, TypedDict
 
 from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.rule_specs import ReadingSpec, RuleSpec
 
 NEVER_NS = 2**62
 
@@ -53,6 +54,37 @@ class Input(TypedDict):
     repeat_after_ns: int
 
 
+class CounterSpec(TypedDict):
+    parts: list[Field]
+    modulus: int
+    max_repeats: int
+
+
+class ChecksumSpec(TypedDict):
+    parts: list[Field]
+    width: int
+    algorithm: str
+    polynomial: int
+    start: int
+    final_xor: int
+    reflected: bool
+    subtract: bool
+    # What it covers: each is one of gateway.engine.integrity's TERMS, with its detail.
+    terms: list[list[Any]]
+
+
+class FixedSpec(TypedDict):
+    parts: list[Field]
+    value: int
+
+
+class IntegritySpec(TypedDict):
+    min_length: int
+    counter: NotRequired[CounterSpec]
+    checksum: NotRequired[ChecksumSpec]
+    fixed: NotRequired[FixedSpec]
+
+
 class Message(TypedDict):
     """Frames whose id equals `id` in the bits of `mask`. Condition indexes count within it."""
 
@@ -64,7 +96,7 @@ class Message(TypedDict):
     length: int
     cycle_ms: int | None
     conditions: list[Condition]
-    integrity: NotRequired[dict[str, Any]]
+    integrity: NotRequired[IntegritySpec]
     # Set where this is only another id of an earlier message, whose inputs it feeds.
     same_as: NotRequired[int]
 
@@ -100,6 +132,88 @@ class Remark(TypedDict):
     is_failure: bool
 
 
+class WriteTarget(TypedDict):
+    """A signal that is written, and the raw codes that it may take."""
+
+    field: Field
+    scale: float
+    offset: float
+    lowest: int
+    highest: int
+
+
+class ListedSpec(TypedDict):
+    """A message of [transmit]."""
+
+    name: str
+    bus: int
+    id: int
+    extended: bool
+    fd: bool
+    length: int
+    integrity: IntegritySpec | None
+    # A frame starts from one of these two.
+    data: list[int] | None
+    seen: ReadingSpec | None
+    seen_timeout_ns: int
+    signals: list[tuple[WriteTarget, ReadingSpec]]
+    only_if: ReadingSpec | None
+    # At most `burst` frames in any `window_ns`.
+    burst: int
+    window_ns: int
+    every_ns: int
+    # [obd] sets these two. Each of the other ids comes with the bits of it that count.
+    asks_obd: bool
+    other_ids: list[list[int]]
+
+
+class WriteSpec(TypedDict):
+    cell: int
+    # Its place in the list of messages.
+    message: int
+    target: WriteTarget
+    # Rows of the property's value and the signal's, or else a gateway.vhal.units.Conversion.
+    map: list[list[Any]] | None
+    conversion: tuple[float, float, float, float] | None
+    no_values: list[list[int]]
+    has_error_states: bool
+
+
+class TransmitSection(TypedDict):
+    messages: list[ListedSpec]
+    writes: list[WriteSpec]
+
+
+class ObdSection(TypedDict):
+    bus: int
+    # Places in the list of messages that may be sent.
+    request: int
+    flow_control: int
+    # Empty where only the listed ids are used.
+    request_ids: list[int]
+    answer: ReadingSpec
+    answer_id: int
+    cells: dict[str, int]
+    pids: list[int]
+    every_ns: int
+    off_after_ns: int
+    has_interlock: bool
+
+
+class PowerSection(TypedDict):
+    shutdown_after: float | None
+
+
+class Sections(TypedDict, total=False):
+    """What the profile leaves for parts other than the engine."""
+
+    transmit: TransmitSection
+    obd: ObdSection
+    power: PowerSection
+    # As gateway.profile.sections.head_unit.HeadUnit dumps and validates it.
+    head_unit: dict[str, object]
+
+
 class Plan(TypedDict):
     name: str
     description: str
@@ -107,12 +221,10 @@ class Plan(TypedDict):
     messages: list[Message]
     inputs: list[Input]
     configs: list[Config]
-    # Each names its module of gateway.engine in "kind"; the rest is that module's business.
-    rules: list[dict[str, Any]]
+    rules: list[RuleSpec]
     # By property name: the profile's expressions and the signals behind them, for people.
     sources: dict[str, list[str]]
-    # What sections of the profile leave for parts other than the engine, by section name.
-    sections: dict[str, Any]
+    sections: Sections
     remarks: list[Remark]
 
 
@@ -125,9 +237,10 @@ def failures(plan: Plan) -> list[str]:
     return [remark["text"] for remark in plan["remarks"] if remark["is_failure"]]
 
 
-def transmittable(plan: Plan) -> list[dict[str, Any]]:
+def transmittable(plan: Plan) -> list[ListedSpec]:
     """The messages that the profile lists under [transmit]."""
-    return list(plan["sections"].get("transmit", {}).get("messages", []))
+    section = plan["sections"].get("transmit")
+    return section["messages"] if section else []
 
 
 def pgn_mask(frame_id: int) -> int:

@@ -8,9 +8,7 @@ from canvhal.gateway.engine.bits import read_field, write_field
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from canvhal.gateway.plan import Field
+    from canvhal.gateway.plan import ChecksumSpec, CounterSpec, Field, IntegritySpec
 
 # In the order of the enums in native/integrity.h.
 ALGORITHMS = ("", "sum", "nibble_sum", "xor", "bit_count", "crc")
@@ -45,7 +43,7 @@ def _reflect(value: int, bits: int) -> int:
     return result
 
 
-def _crc(spec: "dict[str, Any]", data: bytearray) -> int:
+def _crc(spec: "ChecksumSpec", data: bytearray) -> int:
     # A CRC of any width runs in the top bits of sixteen.
     unused: int = 16 - spec["width"]
     crc: int = spec["start"] << unused
@@ -57,7 +55,7 @@ def _crc(spec: "dict[str, Any]", data: bytearray) -> int:
     return _reflect(crc, 16) if spec["reflected"] else crc >> unused
 
 
-def _fold(spec: "dict[str, Any]", data: bytearray) -> int:
+def _fold(spec: "ChecksumSpec", data: bytearray) -> int:
     algorithm = spec["algorithm"]
     start: int = spec["start"]
     if algorithm == "crc":
@@ -78,7 +76,7 @@ def _fold(spec: "dict[str, Any]", data: bytearray) -> int:
 class Integrity:
     """One message's checks, with the state of its counter: as a receiver or as a sender, not both."""
 
-    def __init__(self, spec: "dict[str, Any]", extended: bool, patience_ns: int = 1 << 62) -> None:
+    def __init__(self, spec: "IntegritySpec", extended: bool, patience_ns: int = 1 << 62) -> None:
         """A count that stands still for over `patience_ns` is frozen, however few the frames."""
         self._checksum = spec.get("checksum")
         self._counter = spec.get("counter")
@@ -93,7 +91,7 @@ class Integrity:
         self.bad_checksums = 0
         self.frozen_frames = 0
 
-    def _checksum_of(self, spec: "dict[str, Any]", frame_id: int, data: "bytes | bytearray", count: int) -> int:
+    def _checksum_of(self, spec: "ChecksumSpec", frame_id: int, data: "bytes | bytearray", count: int) -> int:
         taken = bytearray()
         covered = self._covered
         for kind, detail in spec["terms"]:
@@ -118,7 +116,7 @@ class Integrity:
             checksum, frame_id, data, count
         )
 
-    def _is_frozen(self, counter: "dict[str, Any]", count: int, now_ns: int) -> bool:
+    def _is_frozen(self, counter: "CounterSpec", count: int, now_ns: int) -> bool:
         if count >= counter["modulus"]:
             return True
         if count != self._count:

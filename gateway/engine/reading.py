@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from canvhal.gateway.engine.core import Cell, Engine
+    from canvhal.gateway.rule_specs import ReadingSpec
 
 
 def _text(*parts: "Any") -> str:
@@ -36,7 +37,7 @@ class Reading:
     # The flags of several bits, each with its test, and the text of `valid`.
     _checks: "tuple[Any, str]" = (), ""
 
-    def __init__(self, engine: "Engine", spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: "Engine", spec: "ReadingSpec") -> None:
         self._engine = engine
         self._raw = engine.raw
         self._required = tuple(spec["required"])

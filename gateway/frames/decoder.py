@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from canvhal.gateway.engine.integrity import ALGORITHMS, TERMS, covered_bits
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.ring import Ring
-from canvhal.gateway.plan import NEVER_NS, Field, Input, Message, has_senders
+from canvhal.gateway.plan import NEVER_NS, Field, Input, IntegritySpec, Message, has_senders
 from gateway._native import ffi, lib
 
 # Time in nanoseconds, raw value, input index, flags: cv_change in native/decoder.h.
@@ -140,7 +140,7 @@ class Decoder:
             target.timeout_ns = spec["timeout_ns"]
             target.repeat_after_ns = spec["repeat_after_ns"]
 
-    def _load_integrity(self, spec: dict[str, Any], patience_ns: int) -> Any:
+    def _load_integrity(self, spec: IntegritySpec, patience_ns: int) -> Any:
         pointer = self._array("cv_integrity", 1)
         target = pointer[0]
         target.min_length, target.patience_ns = spec["min_length"], patience_ns

@@ -17,6 +17,7 @@ from canvhal.gateway.profile.expressions.translator import Translator
 from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
 from canvhal.gateway.profile.signals import MessageRef, SignalIndex, SignalRef
 from canvhal.gateway.profile.tables import Tables, Timing
+from canvhal.gateway.rule_specs import AbsenceSpec, ReadingSpec, RuleSpec
 from canvhal.gateway.vhal import catalogue, units
 from canvhal.gateway.vhal.catalogue import Property
 
@@ -62,7 +63,7 @@ class Builder:
 
     def reading(
         self, translator: Translator, term: Term, timing: Timing, valid: Mapping[str, Term] | None = None
-    ) -> dict[str, Any]:
+    ) -> ReadingSpec:
         """The plan's form of an expression, for gateway.engine.reading.
 
         It has no value unless each of `valid` (a condition, by its source text) holds.
@@ -87,11 +88,11 @@ class Builder:
             "code": bind(code),
             "inputs": list(indexes.values()),
             "required": [indexes[ref] for ref in whole.required],
-            "flags": [[indexes[ref], bind(test)] for test, ref in signals.flag_tests.items()],
+            "flags": [(indexes[ref], bind(test)) for test, ref in signals.flag_tests.items()],
             "valid": " and ".join(valid or ()),
         }
 
-    def condition(self, property_name: str, source: str, timing: Timing, is_strict: bool = False) -> dict[str, Any]:
+    def condition(self, property_name: str, source: str, timing: Timing, is_strict: bool = False) -> ReadingSpec:
         """The reading of an expression that is true or false. If strict, nothing in it excuses an unknown signal."""
         translator = self.translator()
         term, signals = translator.translate(source, "flag"), translator.signals
@@ -104,7 +105,7 @@ class Builder:
             term = guarded(term, *known, *flags)
         return self.reading(translator, term, timing)
 
-    def payload(self, owner: MessageRef, timing: Timing) -> dict[str, Any]:
+    def payload(self, owner: MessageRef, timing: Timing) -> ReadingSpec:
         """The reading of a message's bytes, in words of 16 bits.
 
         It has no value after a frame that is longer than the DBC says: a copy of that would be cut.
@@ -118,7 +119,7 @@ class Builder:
             term = guarded(term, f"{beyond} is None")
         return self.reading(translator, term, timing)
 
-    def every_frame(self, owner: MessageRef, timing: Timing) -> dict[str, Any]:
+    def every_frame(self, owner: MessageRef, timing: Timing) -> ReadingSpec:
         """The reading of each frame of a message, whoever sends it: its id and 8 bytes, None past its end."""
         translator, sender = self.translator(), SignalRef(owner, Signal("frame", 0, 1), "id")
         term = translator.signals.raw(sender)
@@ -175,9 +176,8 @@ class Builder:
         self._cell_count += len(areas)
         return list(range(self._cell_count - len(areas), self._cell_count))
 
-    def add_rule(self, kind: str, **spec: Any) -> None:
-        """`kind` names the rule's module in gateway.engine."""
-        self.plan["rules"].append({"kind": kind, **spec})
+    def add_rule(self, spec: RuleSpec) -> None:
+        self.plan["rules"].append(spec)
 
     def add_absence_rules(self) -> None:
         """Call when all inputs are known."""
@@ -185,12 +185,14 @@ class Builder:
         for index in sorted(self.may_be_absent):
             company = [other for other, bus in enumerate(buses) if bus == buses[index]]
             self.add_rule(
-                "absence",
-                input=index,
-                wait_ns=self.tables.absence_wait_ns(index),
-                company=company,
-                codes=[list(each) for each in self.tables.absent_codes(self.tables.input_refs[index])],
-                has_senders=has_senders(self.plan["messages"][self.plan["inputs"][index]["message"]]),
+                AbsenceSpec(
+                    kind="absence",
+                    input=index,
+                    wait_ns=self.tables.absence_wait_ns(index),
+                    company=company,
+                    codes=[list(each) for each in self.tables.absent_codes(self.tables.input_refs[index])],
+                    has_senders=has_senders(self.plan["messages"][self.plan["inputs"][index]["message"]]),
+                )
             )
 
     def follow_direction(self, property_name: str) -> bool:

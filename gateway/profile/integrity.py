@@ -10,6 +10,7 @@ from canvhal.gateway import plan
 from canvhal.gateway.engine.bits import field_end
 from canvhal.gateway.engine.integrity import covered_bits
 from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.plan import ChecksumSpec, CounterSpec, IntegritySpec
 from canvhal.gateway.profile.document import Table
 from canvhal.gateway.profile.problems import KeyPath, Mistake
 from canvhal.gateway.profile.signals import MessageRef, SignalRef, field_of
@@ -105,7 +106,7 @@ def _width(parts: list[plan.Field]) -> int:
     return sum(part["bits"] for part in parts)
 
 
-def _counter(owner: MessageRef, table: CounterTable) -> dict[str, Any]:
+def _counter(owner: MessageRef, table: CounterTable) -> CounterSpec:
     parts = _parts(owner, table.signal)
     highest = (1 << _width(parts)) - 1
     if (table.max or 0) > highest:
@@ -134,7 +135,7 @@ def _term(owner: MessageRef, item: int | str | Extra, has_counter: bool) -> tupl
     return ["signal", field], field_end(field)
 
 
-def _checksum(owner: MessageRef, table: ChecksumTable, has_counter: bool) -> tuple[dict[str, Any], int]:
+def _checksum(owner: MessageRef, table: ChecksumTable, has_counter: bool) -> tuple[ChecksumSpec, int]:
     parts = _parts(owner, table.signal)
     width = _width(parts)
     if (table.algorithm == "crc") != (table.polynomial is not None):
@@ -149,8 +150,18 @@ def _checksum(owner: MessageRef, table: ChecksumTable, has_counter: bool) -> tup
     terms, ends = zip(*(_term(owner, item, has_counter) for item in table.over), strict=True)
     if any(kind == "signal" and detail in parts for kind, detail in terms):
         raise Mistake("a checksum cannot cover its own signal")
-    spec = table.model_dump(exclude={"signal", "over"})
-    return spec | {"parts": parts, "width": width, "polynomial": table.polynomial or 0, "terms": list(terms)}, max(ends)
+    spec = ChecksumSpec(
+        parts=parts,
+        width=width,
+        algorithm=table.algorithm,
+        polynomial=table.polynomial or 0,
+        start=table.start,
+        final_xor=table.final_xor,
+        reflected=table.reflected,
+        subtract=table.subtract,
+        terms=list(terms),
+    )
+    return spec, max(ends)
 
 
 def _e2e_as_parameters(table: E2eTable, length: int) -> tuple[CounterTable, ChecksumTable]:
@@ -187,12 +198,11 @@ def _e2e_as_parameters(table: E2eTable, length: int) -> tuple[CounterTable, Chec
     return counter, ChecksumTable(signal=crc, algorithm="crc", **settings)
 
 
-def compile_integrity(owner: MessageRef, keys: IntegrityKeys, path: KeyPath) -> dict[str, Any]:
-    """Empty if the message has no checks."""
+def compile_integrity(owner: MessageRef, keys: IntegrityKeys, path: KeyPath) -> IntegritySpec | None:
+    """None if the message has no checks."""
     counter = CounterTable(signal=keys.counter) if isinstance(keys.counter, str | list) else keys.counter
     checksum, key = keys.checksum, "e2e"
-    spec: dict[str, Any] = {}
-    end = 0
+    spec = IntegritySpec(min_length=0)
     try:
         if e2e := keys.e2e:
             if counter or checksum:
@@ -206,12 +216,13 @@ def compile_integrity(owner: MessageRef, keys: IntegrityKeys, path: KeyPath) -> 
             spec["counter"] = _counter(owner, counter)
         if checksum:
             key = "checksum"
-            spec["checksum"], end = _checksum(owner, checksum, counter is not None)
+            spec["checksum"], spec["min_length"] = _checksum(owner, checksum, counter is not None)
         if counter and checksum:
-            outside = (covered_bits(spec[each]["parts"]) for each in ("counter", "checksum"))
+            outside = covered_bits(spec["counter"]["parts"]), covered_bits(spec["checksum"]["parts"])
             if any(one | other != 0xFF for one, other in zip(*outside, strict=True)):
                 raise Mistake("the counter and the checksum share bits")
     except Mistake as mistake:
         raise Mistake(str(mistake), (*path, key)) from None
-    ends = [field_end(part) for number in spec.values() for part in number["parts"]]
-    return spec and spec | {"min_length": max(end, *ends)}
+    numbers = spec.get("fixed"), spec.get("counter"), spec.get("checksum")
+    ends = [field_end(part) for number in numbers if number for part in number["parts"]]
+    return spec | {"min_length": max(spec["min_length"], *ends)} if ends else None

@@ -3,12 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from cantools.database.can import Message as DbcMessage
 from cantools.database.can import Signal
 
-from canvhal.gateway.plan import NEVER_NS, Condition, Input, Message, pgn_mask
+from canvhal.gateway.plan import NEVER_NS, Condition, Input, IntegritySpec, Message, pgn_mask
 from canvhal.gateway.profile.error_codes import Ranges, error_codes, j1939_not_available, stated_range
 from canvhal.gateway.profile.problems import Mistake
 from canvhal.gateway.profile.signals import MessageRef, SignalRef, end_of, field_of, multiplexers_of
@@ -38,7 +37,7 @@ class MessageOptions:
     timeout: float | None = None
     id: int | None = None
     mask: int = _FULL_MASK
-    integrity: dict[str, Any] = field(default_factory=dict)
+    integrity: IntegritySpec | None = None
     is_j1939: bool = False
     # Further ids of the same message: each with its mask, and whether it has 29 bits.
     other_ids: list[tuple[int, int, bool]] = field(default_factory=list)

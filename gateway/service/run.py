@@ -5,7 +5,6 @@ import logging
 import signal
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple
 
 from canvhal.gateway.engine.core import Engine
 from canvhal.gateway.errors import CanvhalError
@@ -14,6 +13,7 @@ from canvhal.gateway.frames.recording import Recorder, parse_size
 from canvhal.gateway.link.transports.endpoint import parse_endpoint
 from canvhal.gateway.plan import Plan, failures
 from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.service.arguments import Options
 from canvhal.gateway.service.daemon import Systemd, log_to_standard_error
 from canvhal.gateway.service.live import LiveFeed
 from canvhal.gateway.service.loop import Service
@@ -21,22 +21,8 @@ from canvhal.gateway.storage import state_folder, write_durably
 
 # The bus has slept for the profile's `shutdown_after`: whoever started the gateway should power off.
 EXIT_BUS_ASLEEP = 75
-RECORD_SIZE, RECORD_FILES = "10M", 10
 
 log = logging.getLogger(__name__)
-
-
-class Options(NamedTuple):
-    profile: str
-    serve: list[str]
-    # Each is BUS=INTERFACE, or INTERFACE for a profile's only bus.
-    interface: list[str]
-    allow_transmit: bool = False
-    state_dir: Path | None = None
-    record: Path | None = None
-    record_size: str = RECORD_SIZE
-    record_files: int = RECORD_FILES
-    plan: Path | None = None
 
 
 def choose_interfaces(plan: Plan, choices: list[str]) -> None:
@@ -70,10 +56,12 @@ def _keep_settings(plan: Plan, engine: Engine, path: Path) -> None:
 
 def run(options: Options) -> int:
     """The exit status."""
+    if options.record_files < 1:
+        raise CanvhalError("--record-files must be 1 or more")
     log_to_standard_error()
     endpoints = [parse_endpoint(text) for text in options.serve]
     plan: Plan = json.loads(options.plan.read_bytes()) if options.plan else load_plan(options.profile)
-    choose_interfaces(plan, options.interface)
+    choose_interfaces(plan, options.interface or [])
     for text in failures(plan):
         log.warning("%s", text)
     with ExitStack() as stack:

@@ -12,10 +12,9 @@ from canvhal.gateway.vhal.codes import NEVER
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
-    from typing import Any
 
     from canvhal.gateway.engine.core import Engine
-    from canvhal.gateway.plan import Field
+    from canvhal.gateway.plan import Field, ListedSpec
     from canvhal.gateway.transmit.parts import Outlet, Present
 
 # A frame is handed over within this long of being asked for, or never.
@@ -29,7 +28,7 @@ POLL_NS = 1_000_000
 
 class Gate:
     def __init__(
-        self, engine: "Engine", messages: "list[dict[str, Any]]", present: "Present", outlets: "Sequence[Outlet]"
+        self, engine: "Engine", messages: "list[ListedSpec]", present: "Present", outlets: "Sequence[Outlet]"
     ) -> None:
         self._messages = [Listed(engine, spec, present) for spec in messages]
         self._present = present

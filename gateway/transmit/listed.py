@@ -9,16 +9,15 @@ from canvhal.gateway.vhal.codes import NEVER
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
-    from typing import Any
 
     from canvhal.gateway.engine.core import Engine
-    from canvhal.gateway.plan import Field
+    from canvhal.gateway.plan import Field, ListedSpec, WriteTarget
     from canvhal.gateway.transmit.parts import Present
 
 _CLEAR_TROUBLE_CODES = b"\x01\x04"
 
 
-def raw_of(target: "dict[str, Any]", value: float) -> int:
+def raw_of(target: "WriteTarget", value: float) -> int:
     """A physical value as a signal's raw one. Raises ValueError if the signal cannot hold it."""
     raw: int = round((value - target["offset"]) / target["scale"])
     if not target["lowest"] <= raw <= target["highest"]:
@@ -27,7 +26,7 @@ def raw_of(target: "dict[str, Any]", value: float) -> int:
 
 
 class Listed:
-    def __init__(self, engine: "Engine", spec: "dict[str, Any]", present: "Present") -> None:
+    def __init__(self, engine: "Engine", spec: "ListedSpec", present: "Present") -> None:
         self.spec = spec
         self.bus: int = spec["bus"]
         self._engine, self._present = engine, present
@@ -93,7 +92,7 @@ class Listed:
         return self._integrity.seal(self.spec["id"], payload)
 
     def _start(self, latest: "bytes | None") -> "bytearray | None":
-        base = latest if self._seen else bytes(self.spec["data"])
+        base = latest if self._seen else bytes(self.spec["data"] or ())
         if base is None:
             return None
         payload = bytearray(base)

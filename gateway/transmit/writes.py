@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from canvhal.gateway.engine.core import Engine
-    from canvhal.gateway.plan import Plan
+    from canvhal.gateway.plan import Plan, TransmitSection, WriteSpec
     from canvhal.gateway.transmit.parts import Outlet, Present
 
 # Until the bus confirms a set, or for this long, other frames of its message repeat it rather than undo it.
@@ -21,7 +21,7 @@ _SINGLE = 1e-6
 
 
 class _Write:
-    def __init__(self, engine: "Engine", gate: Gate, spec: "dict[str, Any]", siblings: "list[_Write]") -> None:
+    def __init__(self, engine: "Engine", gate: Gate, spec: "WriteSpec", siblings: "list[_Write]") -> None:
         self._gate = gate
         self._spec = spec
         self._siblings = siblings
@@ -38,8 +38,8 @@ class _Write:
 
     def _raw_of(self, value: "Any") -> int:
         spec, target = self._spec, self._spec["target"]
-        if spec["map"] is not None:
-            for known, physical in spec["map"]:
+        if spec["conversion"] is None:
+            for known, physical in spec["map"] or ():
                 if known == value or (isinstance(value, float) and abs(known - value) <= _SINGLE * abs(value)):
                     return raw_of(target, physical)
             raise ValueError("the car cannot be asked for this value")
@@ -79,7 +79,7 @@ class _Write:
         return status
 
 
-def _section(plan: "Plan") -> "dict[str, Any]":
+def _section(plan: "Plan") -> "TransmitSection":
     return plan["sections"].get("transmit") or {"messages": [], "writes": []}
 
 

@@ -112,7 +112,7 @@ class Car:
     def check_fault(self, name: str, fault: Fault) -> MessageRef:
         owner = self.message(name)
         needed = {"corrupt": "checksum", "freeze": "counter"}.get(fault)
-        if needed and needed not in self._builder.tables.options[owner].integrity:
+        if needed and needed not in (self._builder.tables.options[owner].integrity or ()):
             raise CanvhalError(f"{name} has no {needed} in the profile, so no gateway could notice")
         return owner
 
@@ -145,8 +145,8 @@ class Car:
         if sending.integrity is None:
             return sending.encoded[1]
         data = bytearray(sending.integrity.seal(frame_id, sending.encoded[1], 1 if sending.fault == "freeze" else None))
-        if sending.fault == "corrupt":
-            part = self._builder.tables.options[owner].integrity["checksum"]["parts"][0]
+        if sending.fault == "corrupt" and (checks := self._builder.tables.options[owner].integrity):
+            part = checks["checksum"]["parts"][0]
             write_field(part, data, read_field(part, data) ^ 1)
         return bytes(data)
 

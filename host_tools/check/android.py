@@ -23,7 +23,9 @@ def subject_of(builder: Builder, android: int, coverage: Coverage | None = None)
     for cell in engine.cells if coverage is None else ():
         subject.samples.setdefault(cell.config["name"], []).append(Sample(0, cell.area, cell.value))
     subject.samples |= coverage.samples if coverage else {}
-    for rule in (rule for rule in plan["rules"] if "reading" in rule and "cell" in rule):
+    for rule in plan["rules"]:
+        if rule["kind"] not in ("mapped", "speed", "stored", "refused", "threshold", "wheels"):
+            continue
         name, reading = engine.cells[rule["cell"]].config["name"], rule["reading"]
         inputs = {index: plan["inputs"][index] for index in reading["inputs"]}
         cycles = {index: plan["messages"][spec["message"]]["cycle_ms"] for index, spec in inputs.items()}
@@ -31,10 +33,10 @@ def subject_of(builder: Builder, android: int, coverage: Coverage | None = None)
         if known := [rate for rate in rates if rate]:
             subject.source_rates[name] = min(known)
     subject.can_reverse = builder.can_reverse
-    transmit = plan["sections"].get("transmit", {})
+    transmit = plan["sections"].get("transmit") or {"messages": [], "writes": []}
     subject.unguarded_writes = {
         engine.cells[write["cell"]].config["name"]
-        for write in transmit.get("writes", ())
+        for write in transmit["writes"]
         if not transmit["messages"][write["message"]]["only_if"]
     }
     return subject

@@ -1,25 +1,13 @@
-from pathlib import Path
-from typing import Annotated
+import inspect
+from typing import Annotated, Any
 
 import typer
 
-from canvhal.host_tools.terminal.options import InterfaceOption, ProfileOption
+from canvhal.gateway.service.arguments import Options, flags
+from canvhal.host_tools.terminal.options import ProfileOption
 
 
-def command(
-    profile: ProfileOption,
-    serve: Annotated[
-        list[str], typer.Option(metavar="ENDPOINT", help="/dev/ttyX[?baud=N], pty:PATH, unix:PATH or tcp://:PORT.")
-    ],
-    interface: InterfaceOption = None,
-    allow_transmit: Annotated[
-        bool, typer.Option("--allow-transmit", help="Send the messages that the profile lists under [transmit].")
-    ] = False,
-    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Where stored settings are kept.")] = None,
-    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the latest frames as a log.")] = None,
-    record_size: Annotated[str, typer.Option(metavar="SIZE", help="Of each recorded file.")] = "10M",
-    record_files: Annotated[int, typer.Option(metavar="N", min=1, help="Recorded files to keep.")] = 10,
-) -> None:
+def command(**given: Any) -> None:
     """Run the gateway on live buses. It waits for whatever is missing, and recovers by itself.
 
     \b
@@ -28,7 +16,22 @@ def command(
       canvhal run -p my-car.toml --interface vcan0 --serve unix:/tmp/car.sock --record drive.log
       canvhal run -p my-car.toml --interface slcan:/dev/ttyACM0 --serve pty:/tmp/car
     """
-    from canvhal.gateway.service.run import Options, run
+    from canvhal.gateway.service.run import run
 
-    options = Options(profile, serve, interface or [], allow_transmit, state_dir, record, record_size, record_files)
-    raise typer.Exit(run(options))
+    raise typer.Exit(run(Options(**given)))
+
+
+command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=Options._field_defaults.get(name, inspect.Parameter.empty),
+            # The shared option completes the names of profiles too.
+            annotation=ProfileOption
+            if name == "profile"
+            else Annotated[kind, typer.Option(*spellings, metavar=flag.metavar, help=flag.help)],
+        )
+        for name, spellings, kind, flag in flags()
+    ]
+)

@@ -16,6 +16,7 @@ from canvhal.gateway.plan import Bus, Plan, transmittable
 from canvhal.gateway.resources import data_folder
 from canvhal.host_tools.deploy import binaries
 from canvhal.host_tools.deploy.hats import Hat
+from canvhal.host_tools.hardware.refusals import demand_bitrate, refuse_fd_on_mcp2515, uses_fd
 
 FORMAT = 1
 _STATE = "--state-dir=/var/lib/canvhal"
@@ -51,13 +52,11 @@ def _place_on_hat(plan: Plan, hat: Hat) -> None:
 
 def _port_settings(bus: Bus, hat: Hat, is_fd: bool, sends: bool) -> list[str]:
     """Arguments of `ip link set`."""
-    if not bus["bitrate"] and not bus["interface"].startswith("vcan"):
-        raise CanvhalError(
-            f"the profile does not say how fast its bus is. Add `bitrate = 500000` to [bus.{bus['name']}]."
-        )
+    if not bus["interface"].startswith("vcan"):
+        demand_bitrate(bus)
     is_on_hat = bus["interface"] in hat.devices
-    if is_fd and is_on_hat and hat.chip == "mcp2515":
-        raise CanvhalError(f"bus {bus['name']} uses CAN FD, which this HAT's MCP2515 cannot read")
+    if is_on_hat and hat.chip == "mcp2515":
+        refuse_fd_on_mcp2515(bus, is_fd)
     if is_fd and not bus["data_bitrate"] and not bus["interface"].startswith("vcan"):
         raise CanvhalError(
             f"bus {bus['name']} uses CAN FD. Add `data_bitrate = 2000000`, or its real one, to the profile."
@@ -84,8 +83,7 @@ def describe(plan: Plan, hat: Hat, serial: list[str], may_transmit: bool, bridge
     sent = transmittable(plan) if may_transmit else []
     ports = {}
     for number, bus in enumerate(plan["buses"]):
-        is_long = any(each["length"] > 8 and each["bus"] == number for each in plan["messages"])
-        is_fd = is_long or bus["fd"] or bool(bus["data_bitrate"])
+        is_fd = uses_fd(plan, number, sent)
         ports[bus["interface"]] = _port_settings(bus, hat, is_fd, any(each["bus"] == number for each in sent))
     served = [f"--serve={each}" for each in (f"unix:{DEPLOYED_SOCKET}", *(each.text for each in endpoints))]
     bridged = bridge and [f"unix:{DEPLOYED_SOCKET}", f"--grpc={bridge.address}", f"--android={bridge.android}", _STATE]

@@ -4,13 +4,12 @@ In the generated functions `b` is a slot of the receiver's ring, and `n` the pay
 """
 
 from itertools import groupby
-from typing import Any
 
 from canvhal.gateway.engine.bits import field_end, write_field
 from canvhal.gateway.engine.faults import CUT_SHORT
 from canvhal.gateway.engine.integrity import covered_bits
 from canvhal.gateway.errors import CanvhalError
-from canvhal.gateway.plan import Field, Input, Message, Plan, has_senders
+from canvhal.gateway.plan import ChecksumSpec, Field, Input, Message, Plan, has_senders
 
 _DATA_AT = 6
 _SMALL_BITS, _PART_BITS = 29, 24
@@ -76,7 +75,7 @@ def _decode_function(name: str, message: Message, inputs: dict[int, Input]) -> l
     return [*lines, f" return n >= {min(ends.values(), default=0)}"]
 
 
-def _covered_bytes(checksum: dict[str, Any], message: Message) -> list[tuple[int, str]]:
+def _covered_bytes(checksum: ChecksumSpec, message: Message) -> list[tuple[int, str]]:
     """An expression for each byte that goes into the checksum, after the payload length that it needs."""
     covered, found = covered_bits(checksum["parts"]), []
     for kind, detail in checksum["terms"]:
@@ -103,7 +102,7 @@ def _crc_table(polynomial: int) -> bytes:
     return bytes(crc >> 8 for crc in entries) + bytes(crc & 255 for crc in entries)
 
 
-def _checksum_lines(checksum: dict[str, Any], message: Message) -> list[str]:
+def _checksum_lines(checksum: ChecksumSpec, message: Message) -> list[str]:
     algorithm, width, start = checksum["algorithm"], checksum["width"], checksum["start"]
     lines, result = [" t = 0"], f"{start} {'^' if algorithm == 'xor' else '+-'[checksum['subtract']]} t"
     step = {"sum": "t += x", "nibble_sum": "t += (x >> 4) + (x & 15)", "xor": "t ^= x"}.get(algorithm)

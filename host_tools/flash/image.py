@@ -17,6 +17,7 @@ from canvhal.host_tools.flash.chip import acceptance, bit_timing
 from canvhal.host_tools.flash.generator import decoder_source
 from canvhal.host_tools.flash.linker import link
 from canvhal.host_tools.flash.plan_files import store_plan
+from canvhal.host_tools.hardware.refusals import demand_bitrate, refuse_fd_on_mcp2515, uses_fd
 
 # By the number in sys.implementation._mpy. Only the interrupt handler is compiled to machine code.
 _ARCHITECTURES = {2: "x64", 4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
@@ -61,14 +62,8 @@ def _refuse_the_impossible(plan: Plan, may_transmit: bool) -> None:
     name, buses = plan["name"], plan["buses"]
     if len(buses) != 1:
         raise CanvhalError(f"{name} has {len(buses)} buses, and a board has one MCP2515. Use a Raspberry Pi.")
-    long = [message["name"] for message in plan["messages"] if message["length"] > 8]
-    sent = transmittable(plan) if may_transmit else []
-    if long or buses[0]["fd"] or buses[0]["data_bitrate"] or any(message["fd"] for message in sent):
-        raise CanvhalError(f"{name} uses CAN FD{f' ({long[0]})' if long else ''}, which an MCP2515 cannot read.")
-    if not buses[0]["bitrate"]:
-        raise CanvhalError(
-            f"{name} does not say how fast its bus is. Add `bitrate = 500000` to [bus.{buses[0]['name']}]."
-        )
+    refuse_fd_on_mcp2515(buses[0], uses_fd(plan, 0, transmittable(plan) if may_transmit else []))
+    demand_bitrate(buses[0])
     if may_transmit and "obd" in plan["sections"]:
         raise CanvhalError(
             f"{name} polls OBD-II, which only a Raspberry Pi does. Leave out --allow-transmit to listen."

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from canvhal.gateway.service.arguments import INTERFACE
+
 
 class Format(StrEnum):
     table = "table"
@@ -79,10 +81,7 @@ RateOption = Annotated[
     typer.Option(metavar="HZ", callback=_rate, help="Give continuous properties at this rate, not at each change."),
 ]
 DurationOption = Annotated[float | None, typer.Option(metavar="SECONDS", callback=positive, help="Then stop.")]
-InterfaceOption = Annotated[
-    list[str] | None,
-    typer.Option(metavar="[BUS=]NAME", help="Use this SocketCAN interface, or python-can's DRIVER:CHANNEL, for a bus."),
-]
+InterfaceOption = Annotated[list[str] | None, typer.Option(metavar=INTERFACE.metavar, help=INTERFACE.help)]
 ChannelOption = Annotated[
     list[str] | None,
     typer.Option("--channel", metavar="CHANNEL=BUS", help="Read a channel of the log as this bus of the profile."),

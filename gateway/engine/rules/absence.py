@@ -5,13 +5,13 @@ from canvhal.gateway.engine.faults import ERROR_CODE, FRESH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import AbsenceSpec
 
 
 class Absence(Rule):
     is_urgent = False
 
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "AbsenceSpec") -> None:
         self._engine = engine
         self._input: int = spec["input"]
         self._wait_ns: int = spec["wait_ns"]

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from canvhal.gateway.rule_specs import DirectionSpec
+
 # Between two frames, a car could stop and start again at this rate, in m/s per millisecond.
 _TURNING_ROUND = 0.005
 # Nobody changes gear and drives off within this time, so frames this close count as simultaneous.
@@ -18,7 +20,7 @@ _PATIENCE_NS = 2_000_000_000
 
 
 class Direction(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "DirectionSpec") -> None:
         self._engine = engine
         self._reading = Reading(engine, spec["reading"])
         self.inputs = self._reading.inputs

@@ -5,13 +5,13 @@ from canvhal.gateway.engine.reading import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import DrivingStatusSpec
 
 UNRESTRICTED = 0
 
 
 class DrivingStatus(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "DrivingStatusSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         self._restricted: int = spec["restricted"]

@@ -9,12 +9,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from canvhal.gateway.rule_specs import KeysSpec
+
 _DOWN = 0
 _UP = 1
 
 
 class Keys(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "KeysSpec") -> None:
         self._engine = engine
         # Each is [cell, code, display, is a custom event].
         self._keys: list[list[Any]] = spec["keys"]

@@ -7,13 +7,13 @@ from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import KnobSpec, KnobsSpec
 
 
 class Knobs(Rule):
     """All knobs share one event in the making, so the property's timestamps never fall."""
 
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "KnobsSpec") -> None:
         self._engine = engine
         self._cell: Cell = engine.cells[spec["cell"]]
         self._event: list[int] = []
@@ -48,7 +48,7 @@ class Knobs(Rule):
 
 
 class _Knob(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]", knobs: Knobs) -> None:
+    def __init__(self, engine: Engine, spec: "KnobSpec", knobs: Knobs) -> None:
         self._knobs = knobs
         self._reading = Reading(engine, spec["reading"])
         self.inputs = self._reading.inputs

@@ -9,6 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from canvhal.gateway.rule_specs import MappedSpec
+
 # Scaled values carry rounding: 3 * 0.1 must still find the key 0.3.
 _KEY_TOLERANCE = 1e-6
 # A microcontroller's floats have seven digits, so there the rounding grows with the key.
@@ -29,7 +31,7 @@ class Mapped(Rule):
     # Another property's rule, read here again so that the two always change together.
     _switch: "tuple[Reading, str, list[Any] | None] | None" = None
 
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "MappedSpec") -> None:
         self._engine = engine
         self.cell = engine.cells[spec["cell"]]
         self._reading = Reading(engine, spec["reading"])

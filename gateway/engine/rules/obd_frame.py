@@ -8,6 +8,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from canvhal.gateway.rule_specs import ObdFrameSpec
+
 _INTEGERS, _FLOATS = 32, 71
 _PERCENT = 100 / 255
 # By PID, from SAE J1979: the sensor's place in Android's frame (floats follow the integers), bytes, scale, offset.
@@ -52,7 +54,7 @@ def answer_of(reading: Reading) -> "tuple[int, bytes] | None":
 
 
 class ObdFrame(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "ObdFrameSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         self._reading = Reading(engine, spec["answer"])

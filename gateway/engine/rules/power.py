@@ -8,7 +8,8 @@ from canvhal.gateway.vhal.codes import NEVER
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+
+    from canvhal.gateway.rule_specs import PowerSpec
 
 # VehicleApPowerStateReq
 _ON = 0
@@ -35,7 +36,7 @@ class _Alarm(Timer):
 
 
 class Power(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "PowerSpec") -> None:
         self._engine = engine
         self._spec = spec
         self._request, self._report = engine.cells[spec["request"]], engine.cells[spec["report"]]

@@ -4,11 +4,11 @@ from canvhal.gateway.engine.core import Engine, Rule
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import MappedSpec
 
 
 class Refused(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "MappedSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         self._reason: str = spec["reason"]

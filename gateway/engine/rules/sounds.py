@@ -5,11 +5,11 @@ from canvhal.gateway.engine.reading import Reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import SoundsSpec
 
 
 class Sounds(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "SoundsSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         # Sorted by usage and zone, the most demanding gain first.

@@ -6,13 +6,13 @@ from canvhal.gateway.engine.rules.mapped import Mapped
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import MappedSpec
 
 
 class Speed(Rule):
     is_urgent = False
 
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "MappedSpec") -> None:
         self._engine = engine
         self._unsigned = Mapped(engine, spec)
         self._cell, self.inputs = self._unsigned.cell, self._unsigned.inputs

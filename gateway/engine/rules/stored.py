@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from canvhal.gateway.rule_specs import MappedSpec
+
 FORMAT = 1
 
 
 class Stored(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "MappedSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         self._cell.writer = self._write

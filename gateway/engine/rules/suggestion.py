@@ -5,7 +5,7 @@ from canvhal.gateway.vhal import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import SuggestionSpec
 
 # VehicleUnit
 _CELSIUS = 48
@@ -13,7 +13,7 @@ _FAHRENHEIT = 49
 
 
 class Suggestion(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "SuggestionSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         self._cell.writer = self._write

@@ -6,11 +6,11 @@ from canvhal.gateway.vhal.codes import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from canvhal.gateway.rule_specs import ThresholdSpec
 
 
 class Threshold(Rule):
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "ThresholdSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         self._reading = Reading(engine, spec["reading"])

@@ -4,6 +4,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from canvhal.gateway.rule_specs import WheelsSpec
+
 # How fast a car may gain speed unseen, in m/s², if it was slowing down and otherwise.
 _GAIN_AFTER_SLOWING = 2.5
 _GAIN = 6.0
@@ -20,7 +22,7 @@ _MAX_SPEED_GAP_NS = 500_000_000
 class Steps:
     """Its lists have the direction first, and then a number for each wheel."""
 
-    def __init__(self, spec: "dict[str, Any]") -> None:
+    def __init__(self, spec: "WheelsSpec") -> None:
         self.ticks_per_metre: list[float] = [1e6 / size for size in spec["micrometres"]]
         # Set by `take` when ticks may have been missed.
         self.has_missed = False
@@ -37,7 +39,7 @@ class Steps:
 
 
 class CounterSteps(Steps):
-    def __init__(self, spec: "dict[str, Any]") -> None:
+    def __init__(self, spec: "WheelsSpec") -> None:
         super().__init__(spec)
         self._masks: list[tuple[int, int]] = list(enumerate(spec["masks"], 1))
         self._lap: int = min(spec["masks"])
@@ -97,7 +99,7 @@ class CounterSteps(Steps):
 
 
 class SpeedSteps(Steps):
-    def __init__(self, spec: "dict[str, Any]") -> None:
+    def __init__(self, spec: "WheelsSpec") -> None:
         super().__init__(spec)
         self._fractions = [0.0] * len(self.ticks_per_metre)
 

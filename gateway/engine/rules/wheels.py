@@ -9,11 +9,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from canvhal.gateway.rule_specs import WheelsSpec
+
 
 class WheelTicks(Rule):
     is_urgent = False
 
-    def __init__(self, engine: Engine, spec: "dict[str, Any]") -> None:
+    def __init__(self, engine: Engine, spec: "WheelsSpec") -> None:
         self._engine = engine
         self._cell = engine.cells[spec["cell"]]
         # It gives [the property's own `reverse`, one number for each of these places in the value].

@@ -1,19 +1,20 @@
 """Properties that another one switches off: climate by HVAC_POWER_ON, driver assistance by its _ENABLED."""
 
-from typing import Any
-
 from canvhal.gateway.plan import Config
 from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.rule_specs import MappedSpec
 from canvhal.gateway.vhal import catalogue
 from canvhal.gateway.vhal.switches import adas_switch
 
 
-def _rules_by_area(builder: Builder, config: Config) -> dict[int, dict[str, Any]]:
+def _rules_by_area(builder: Builder, config: Config) -> dict[int, MappedSpec]:
     first = builder.needed_cell(config["name"], "")
-    rules = {rule.get("cell"): rule for rule in builder.plan["rules"]}
-    found = {area["id"]: rules[first + offset] for offset, area in enumerate(config["areas"])}
-    if any(rule["kind"] not in ("mapped", "refused") for rule in found.values()):
+    rules = {
+        rule["cell"]: rule for rule in builder.plan["rules"] if rule["kind"] == "mapped" or rule["kind"] == "refused"
+    }
+    found = {area["id"]: rules[cell] for cell, area in enumerate(config["areas"], first) if cell in rules}
+    if len(found) < len(config["areas"]):
         raise Mistake(
             f"{config['name']} switches or is switched, so it must be a plain `value`, with or without a `map`"
         )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from canvhal.gateway.engine.reading import NAMES
 from canvhal.gateway.engine.rules.mapped import look_up
 from canvhal.gateway.engine.values import CONVERTERS
+from canvhal.gateway.plan import WriteTarget
 from canvhal.gateway.profile.error_codes import Ranges, holds
 from canvhal.gateway.profile.expressions.exact import meant_fraction
 from canvhal.gateway.profile.expressions.readings import raw_value, scaled_value
@@ -47,7 +48,7 @@ def _reader(mapper: AreaMapper, rule: AreaRule, ref: SignalRef) -> Callable[[int
     tests = [term.guard, *(f"{each.guard} and {each.rounded_once}" for each in own)]
     parts = {"value": "raw", "code": "None", "absent": "False"}
     source = _SLOT.sub(lambda slot: parts[slot[1]], f"lambda raw: {term.code} if {' and '.join(tests)} else None")
-    function, table = eval(source.replace("None is", "nothing is"), NAMES | {"nothing": None}), rule.spec.get("map")
+    function, table = eval(source.replace("None is", "nothing is"), NAMES | {"nothing": None}), rule.map
 
     def read(raw: int) -> Any:
         try:
@@ -66,7 +67,7 @@ def _codes_to_try(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, lowest: in
         raise NotDerivable(f"{ref.name} has too many codes to try its expression on each")
     if any(signals_of(each, mapper.translator) == [ref] for each in rule.terms[1:]):
         raise NotDerivable(f"{ref.name} has too many codes to try `valid` on each")
-    named = [key for row in rule.spec.get("map", ()) for key in row[:2]] or mapper.members.values()
+    named = [key for row in rule.map for key in row[:2]] or mapper.members.values()
     keys = [round(raw_value(ref, meant_fraction(key))) for key in named]
     return sorted({raw for raw in (lowest, highest, 0, 1, 2, 1000, *keys) if lowest <= raw <= highest})
 
@@ -92,7 +93,7 @@ def reads_back(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, conversion: C
     return result is not None and bool(abs(result - value) <= step)
 
 
-def invert(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, target: dict[str, Any], errors: Ranges) -> Inverse:
+def invert(mapper: AreaMapper, rule: AreaRule, ref: SignalRef, target: WriteTarget, errors: Ranges) -> Inverse:
     """For a reading of nothing but the signal that is written."""
     keys, value_type = mapper.keys, mapper.definition.value_type
     read, tried = _reader(mapper, rule, ref), _codes_to_try(mapper, rule, ref, target["lowest"], target["highest"])

@@ -20,6 +20,7 @@ from canvhal.gateway.profile.expressions.translator import Translator, parse
 from canvhal.gateway.profile.motion_checks import check_age, check_speed_sign
 from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
 from canvhal.gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, UNKNOWN_CYCLE_TIMEOUT_S, Timing
+from canvhal.gateway.rule_specs import MappedSpec, ReadingSpec, ThresholdSpec
 from canvhal.gateway.vhal import codes, units
 from canvhal.gateway.vhal.bounds import BOUNDS
 from canvhal.gateway.vhal.catalogue import Property
@@ -65,14 +66,18 @@ class AreaKeys(Table):
 
 @dataclass
 class AreaRule:
-    kind: str
-    spec: dict[str, Any]
+    # Its cell is filled in once all areas are known.
+    spec: MappedSpec | ThresholdSpec
     # Every value that the area can take, where that is known.
     possible: set[Any] | None = None
     # Of a MIXED value: the lengths that Android wants in a vendor property's config.
     shape: list[int] = field(default_factory=list)
     # The expression in Android's unit, or as the map's key, and its `valid` conditions.
     terms: list[Term] = field(default_factory=list)
+
+    @property
+    def map(self) -> list[list[Any]]:
+        return [] if self.spec["kind"] == "threshold" else self.spec.get("map", [])
 
 
 class AreaMapper:
@@ -124,18 +129,17 @@ class AreaMapper:
         if name in (_SPEED, "GEAR_SELECTION", "CURRENT_GEAR"):
             check_age(builder, self._paths["value"], reading["inputs"])
         if self._is_threshold:
-            return AreaRule("threshold", {"reading": reading, **self._thresholds()})
+            return AreaRule(self._thresholds(reading))
         if keys.hold:
             raise Mistake("`hold` goes with `on_below` or `on_above`", self._paths["hold"])
-        rule = replace(self._mapped_rule(term, reading, table), terms=[term, *valid.values()])
-        return replace(rule, kind="speed") if is_directed and rule.kind == "mapped" else rule
+        return replace(self._mapped_rule(term, reading, table, is_directed), terms=[term, *valid.values()])
 
     @property
     def _is_threshold(self) -> bool:
         keys = self.keys
         return (keys.on_below, keys.off_above, keys.on_above, keys.off_below) != (None,) * 4
 
-    def _thresholds(self) -> dict[str, Any]:
+    def _thresholds(self, reading: ReadingSpec) -> ThresholdSpec:
         keys = self.keys
         falling = keys.on_above is None and keys.off_below is None
         on, off = (keys.on_below, keys.off_above) if falling else (keys.on_above, keys.off_below)
@@ -146,7 +150,8 @@ class AreaMapper:
         off, sign = on if off is None else off, -1 if falling else 1
         if off * sign > on * sign:
             raise Mistake("the two thresholds are the wrong way round: a level between them would be on and off")
-        return {"sign": sign, "on": on, "off": off, "hold_ns": round(keys.hold * 1e9)}
+        hold_ns = round(keys.hold * 1e9)
+        return ThresholdSpec(kind="threshold", cell=0, reading=reading, sign=sign, on=on, off=off, hold_ns=hold_ns)
 
     def _value(self) -> Term:
         value, is_list = self.keys.value, self._type.endswith("_VEC") or self._type == "BYTES"
@@ -248,9 +253,11 @@ class AreaMapper:
                 rows += [[low, high, result] for low, high in map_keys(key, term, rows)]
         return rows
 
-    def _mapped_rule(self, term: Term, reading: dict[str, Any], table: list[list[Any]] | None) -> AreaRule:
+    def _mapped_rule(
+        self, term: Term, reading: ReadingSpec, table: list[list[Any]] | None, is_directed: bool
+    ) -> AreaRule:
         definition, keys = self.definition, self.keys
-        spec: dict[str, Any] = {"reading": reading}
+        spec = MappedSpec(kind="speed" if is_directed else "mapped", cell=0, reading=reading)
         if table is not None:
             spec["map"] = table
         if keys.min is not None and keys.max is not None and definition.name not in _LIMITS_ARE_ADVICE:
@@ -272,27 +279,26 @@ class AreaMapper:
         if bounds := BOUNDS.get(definition.name):
             low, high = spec.get("limits", bounds)
             spec["limits"] = [max(low, bounds[0]), min(high, bounds[1])]
-        rule = AreaRule("mapped", spec, possible, self._shape)
-        if flaw := self._flaw(rule, is_constant=not self.translator.signals.refs):
+        if flaw := self._flaw(spec, possible, is_constant=not self.translator.signals.refs):
             self._builder.remark(self._paths["value" if table is None else "map"], flaw, is_failure=True)
-            return replace(rule, kind="refused", spec=spec | {"reason": flaw})
-        return rule
+            spec["kind"], spec["reason"] = "refused", flaw
+        return AreaRule(spec, possible, self._shape)
 
-    def _flaw(self, rule: AreaRule, is_constant: bool) -> str:
+    def _flaw(self, spec: MappedSpec, possible: set[Any] | None, is_constant: bool) -> str:
         """What makes the property unavailable for good. The profile loads all the same."""
         limit = MAX_ITEMS if self._type.endswith("_VEC") else MAX_BYTES
-        for *_, result in rule.spec.get("map", ()):
+        for *_, result in spec.get("map", ()):
             size = len(result.encode()) if isinstance(result, str) else len(result) if isinstance(result, list) else 1
             if size > limit:
                 return f"a result of its map has {size} items, and the link carries at most {limit}"
-        low, high = rule.spec.get("limits", (-math.inf, math.inf))
+        low, high = spec.get("limits", (-math.inf, math.inf))
         if low > high:
             return "its `min` and `max` leave no value that a vehicle can have"
-        if is_constant and (strays := [each for each in rule.possible or () if not low <= each <= high]):
+        if is_constant and (strays := [each for each in possible or () if not low <= each <= high]):
             return f"no vehicle has {strays[0]:g}: it must be from {low:g} to {high:g}"
         return ""
 
-    def _check_constants(self, values: set[Any], spec: dict[str, Any], path: KeyPath) -> None:
+    def _check_constants(self, values: set[Any], spec: MappedSpec, path: KeyPath) -> None:
         low, high = spec.get("limits", (-math.inf, math.inf))
         item_type = getattr(codes, self._type.removesuffix("_VEC"))
         for value in sorted(values):

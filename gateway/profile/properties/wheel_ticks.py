@@ -14,6 +14,7 @@ from canvhal.gateway.profile.motion_checks import check_age, check_guess
 from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
 from canvhal.gateway.profile.properties.rates import RateKeys, rate_settings
 from canvhal.gateway.profile.tables import MOTION_GAP_S, MOTION_TIMEOUT_S, Timing
+from canvhal.gateway.rule_specs import WheelsSpec
 from canvhal.gateway.vhal import catalogue
 from canvhal.gateway.vhal.bounds import TOP_SPEED
 
@@ -118,16 +119,18 @@ def build_wheel_ticks(builder: Builder, content: Any, path: KeyPath) -> None:
         **rate_settings(definition, table),
     )
     builder.add_rule(
-        "wheels",
-        cell=cell,
-        reading=reading,
-        places=[1 + _ORDER.index(wheel) for wheel in wheels],
-        micrometres=sizes,
-        masks=[masks[wheel] for wheel in wheels] if masks else None,
-        wheel_inputs=[index for index, ref in inputs.items() if ref in wheel_refs],
-        jitter_s=max([_JITTER_S, *((ref.owner.message.cycle_time or 0) / 1000 for ref in wheel_refs)]),
-        top_speed=TOP_SPEED,
-        is_directed=is_directed,
-        tells_speed=all(name != "PERF_VEHICLE_SPEED" for name, _, _ in document.entries("property")),
+        WheelsSpec(
+            kind="wheels",
+            cell=cell,
+            reading=reading,
+            places=[1 + _ORDER.index(wheel) for wheel in wheels],
+            micrometres=sizes,
+            masks=[masks[wheel] for wheel in wheels] if masks else [],
+            wheel_inputs=[index for index, ref in inputs.items() if ref in wheel_refs],
+            jitter_s=max([_JITTER_S, *((ref.owner.message.cycle_time or 0) / 1000 for ref in wheel_refs)]),
+            top_speed=TOP_SPEED,
+            is_directed=is_directed,
+            tells_speed=all(name != "PERF_VEHICLE_SPEED" for name, _, _ in document.entries("property")),
+        )
     )
     builder.describe("WHEEL_TICK", key if is_directed else f"{key}, reverse = {table.reverse or 'never'}", translator)

@@ -6,6 +6,7 @@ from typing import Any
 from cantools.database.can import Signal
 
 from canvhal.gateway.errors import did_you_mean
+from canvhal.gateway.plan import WriteSpec, WriteTarget
 from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.profile.error_codes import code_names, holds
 from canvhal.gateway.profile.expressions.readings import named_value
@@ -25,7 +26,7 @@ _NO_AND_YES = [
 ]
 
 
-def write_target(signal: Signal) -> dict[str, Any]:
+def write_target(signal: Signal) -> WriteTarget:
     """For gateway.transmit.listed.raw_of. The raw range is what both the bits and the DBC's limits allow."""
     if signal.is_float or signal.multiplexer_ids is not None:
         raise Mistake(f"{signal.name} is a float or is multiplexed, and such signals cannot be written")
@@ -121,8 +122,8 @@ def _derived(builder: Builder, mapper: AreaMapper, rule: AreaRule, ref: SignalRe
     return _by_analogy(builder, mapper, rule, ref)
 
 
-def compile_write(builder: Builder, mapper: AreaMapper, rule: AreaRule, path: KeyPath) -> dict[str, Any] | None:
-    """An entry for gateway.transmit.writes, but for its cell. None if the property must stay read-only."""
+def compile_write(builder: Builder, mapper: AreaMapper, rule: AreaRule, path: KeyPath) -> WriteSpec | None:
+    """An entry for gateway.transmit.writes, yet to be given its cell. None if it must stay read-only."""
     keys, definition = mapper.keys, mapper.definition
     if definition.value_type not in SINGLE_NUMBERS or definition.change_mode == "STATIC":
         raise Mistake("only a single number or flag that can change can be written")
@@ -149,6 +150,7 @@ def compile_write(builder: Builder, mapper: AreaMapper, rule: AreaRule, path: Ke
         if abs(raw - round(raw)) > 0.01 or not target["lowest"] <= round(raw) <= target["highest"]:
             builder.remark(path, f"{ref.name} has no code for the {physical} of `write_map`")
     return {
+        "cell": 0,
         "message": listed,
         "target": target,
         "map": inverse.rows,

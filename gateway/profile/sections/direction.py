@@ -5,6 +5,7 @@ from canvhal.gateway.profile.document import Seconds, Table
 from canvhal.gateway.profile.expressions.terms import need_number
 from canvhal.gateway.profile.motion_checks import check_age, check_guess
 from canvhal.gateway.profile.tables import MOTION_TIMEOUT_S, Timing
+from canvhal.gateway.rule_specs import DirectionSpec
 
 
 class DirectionTable(Table):
@@ -20,7 +21,7 @@ def build(builder: Builder) -> None:
         term = translator.translate(table.reverse, "condition")
         need_number(term, "`reverse`")
         reading = builder.reading(translator, term, Timing(table.timeout, MOTION_TIMEOUT_S))
-        builder.add_rule("direction", reading=reading)
+        builder.add_rule(DirectionSpec(kind="direction", reading=reading))
         builder.direction = table.reverse, translator
         check_guess(builder, path, translator)
         check_age(builder, path, reading["inputs"])

@@ -8,6 +8,7 @@ from canvhal.gateway.profile.document import Table
 from canvhal.gateway.profile.problems import Mistake
 from canvhal.gateway.profile.properties.definitions import vendor_property
 from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.rule_specs import DrivingStatusSpec
 from canvhal.gateway.vhal import catalogue
 
 _PROPERTY = "VENDOR_DRIVING_STATUS"
@@ -40,7 +41,7 @@ def build(builder: Builder) -> None:
     needs: list[tuple[str, Any]] = [("PERF_VEHICLE_SPEED", 0)]
     if table.parked is None:
         needs.append(_parked_as_android_has_it(builder))
-    cells = [[builder.needed_cell(name, "driving status"), value] for name, value in needs]
+    cells = [(builder.needed_cell(name, "driving status"), value) for name, value in needs]
     builder.describe(_PROPERTY, " and ".join(name for name, _ in needs))
     parked = None
     with document.entry((*path, "parked")):
@@ -49,4 +50,6 @@ def build(builder: Builder) -> None:
     (cell,) = builder.add_config(
         vendor_property(_PROPERTY, "INT32"), [plain_area()], labels=[(UNRESTRICTED, "UNRESTRICTED"), (restricted, name)]
     )
-    builder.add_rule("driving_status", cell=cell, needs=cells, parked=parked, restricted=restricted)
+    builder.add_rule(
+        DrivingStatusSpec(kind="driving_status", cell=cell, needs=cells, parked=parked, restricted=restricted)
+    )

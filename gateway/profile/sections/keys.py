@@ -13,6 +13,7 @@ from canvhal.gateway.profile.problems import KeyPath, Mistake
 from canvhal.gateway.profile.properties.definitions import area_id
 from canvhal.gateway.profile.properties.mapping import as_map_key, map_keys
 from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.rule_specs import KeysSpec
 from canvhal.gateway.vhal import catalogue
 
 MAX_KEYS = 256
@@ -110,7 +111,7 @@ class _Keyboard:
             for area, cell in zip(areas, add_event_property(self._builder, name, areas), strict=True):
                 cells[name, area] = cell
         keys = [[cells[key.property, key.area], key.code, key.display, key.property == _CUSTOM] for key in self._keys]
-        self._builder.add_rule("keys", keys=keys, sources=self._sources)
+        self._builder.add_rule(KeysSpec(kind="keys", keys=keys, sources=self._sources))
 
 
 def build(builder: Builder) -> None:

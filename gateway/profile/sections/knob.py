@@ -1,6 +1,6 @@
 """[knob.NAME]: a rotary knob, from its wrapping position or from the movement in each frame."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from canvhal.gateway.profile.input_events import InputTable, add_event_property
 from canvhal.gateway.profile.problems import Mistake
 from canvhal.gateway.profile.properties.wheel_ticks import wrapping_counter
 from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.rule_specs import KnobSpec, KnobsSpec
 from canvhal.gateway.vhal import catalogue
 
 _PROPERTY = "HW_ROTARY_INPUT"
@@ -28,7 +29,7 @@ class KnobTable(InputTable):
     merge: Annotated[float, Field(ge=0, le=0.2)] = 0.05
 
 
-def _knob(builder: Builder, table: KnobTable) -> dict[str, Any]:
+def _knob(builder: Builder, table: KnobTable) -> KnobSpec:
     if table.display not in ("MAIN", "INSTRUMENT_CLUSTER"):
         raise Mistake("Android takes a knob for the MAIN and INSTRUMENT_CLUSTER displays only")
     translator, mask = builder.translator(), None
@@ -67,4 +68,4 @@ def build(builder: Builder) -> None:
             knobs.append(_knob(builder, builder.document.validate(KnobTable, content, path)))
     if knobs:
         (cell,) = add_event_property(builder, _PROPERTY, [0])
-        builder.add_rule("knobs", cell=cell, knobs=knobs)
+        builder.add_rule(KnobsSpec(kind="knobs", cell=cell, knobs=knobs))

@@ -8,6 +8,7 @@ from canvhal.gateway.profile.expressions.translator import Translator
 from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake
 from canvhal.gateway.profile.properties.definitions import vendor_property
 from canvhal.gateway.profile.tables import MOTION_TIMEOUT_S, Timing
+from canvhal.gateway.rule_specs import MappedSpec
 from canvhal.gateway.vhal.bounds import BOUNDS
 
 _SENSORS = {"acceleration": ("VENDOR_ACCELERATION", "m/s²"), "rotation": ("VENDOR_ROTATION_RATE", "rad/s")}
@@ -53,7 +54,7 @@ def _add_sensor(builder: Builder, name: str, unit: str, table: SensorTable, path
     valid = {table.valid: translator.translate(table.valid, "condition")} if table.valid else None
     reading = builder.reading(translator, list_of(terms), Timing(table.timeout, MOTION_TIMEOUT_S), valid)
     (cell,) = builder.add_config(vendor_property(name, "FLOAT_VEC", "CONTINUOUS", unit), [plain_area()])
-    builder.add_rule("mapped", cell=cell, reading=reading, limits=list(BOUNDS[name]))
+    builder.add_rule(MappedSpec(kind="mapped", cell=cell, reading=reading, limits=list(BOUNDS[name])))
 
 
 def build(builder: Builder) -> None:

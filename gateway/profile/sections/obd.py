@@ -5,12 +5,14 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from canvhal.gateway.engine.rules.obd_frame import SENSORS
+from canvhal.gateway.plan import ObdSection, transmittable
 from canvhal.gateway.profile.builder import Builder, plain_area
 from canvhal.gateway.profile.document import Seconds, Table
 from canvhal.gateway.profile.problems import Mistake
 from canvhal.gateway.profile.properties.definitions import vendor_property
 from canvhal.gateway.profile.signals import MessageRef
 from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.rule_specs import ObdFrameSpec, ReadingSpec
 from canvhal.gateway.vhal import catalogue, codes
 
 _ODOMETER = 0xA6
@@ -39,21 +41,19 @@ def _message(builder: Builder, key: str, name: str) -> MessageRef:
     return owner
 
 
-def _polling(builder: Builder, table: ObdTable, request_name: str, answer: dict[str, Any]) -> dict[str, Any]:
+def _polling(builder: Builder, table: ObdTable, request_name: str, answer: ReadingSpec) -> ObdSection:
     known, request = catalogue.properties(), _message(builder, "request", request_name)
-    listed = builder.plan["sections"].get("transmit", {}).get("messages", [])
-    spec: dict[str, Any] = {
-        "request": builder.transmit_index(request),
-        "flow_control": builder.transmit_index(_message(builder, "flow_control", table.flow_control or request_name)),
-    }
-    cap = listed[spec["request"]]
+    asking = builder.transmit_index(request)
+    continuing = builder.transmit_index(_message(builder, "flow_control", table.flow_control or request_name))
+    listed = transmittable(builder.plan)
+    cap = listed[asking]
     if cap["window_ns"] >= cap["burst"] * table.every * 1e9:
         raise Mistake(f"`every` needs a `max_rate` above {1 / table.every:g} in [transmit.{request_name}]")
-    cap["asks_obd"] = listed[spec["flow_control"]]["asks_obd"] = True
+    cap["asks_obd"] = listed[continuing]["asks_obd"] = True
     # A profile that has moved the request to another id asks there, and nowhere else.
     widths = (table.addressing or []) if cap["id"] in _EVERYONE.values() else []
     cap["other_ids"] += [[_EVERYONE[width], 0x1FFFFFFF] for width in widths]
-    listed[spec["flow_control"]]["other_ids"] += [_SINGLE[width] for width in widths]
+    listed[continuing]["other_ids"] += [_SINGLE[width] for width in widths]
     definitions = {
         "vin": known["INFO_VIN"],
         "trouble_codes": vendor_property("VENDOR_TROUBLE_CODES", "STRING"),
@@ -64,7 +64,9 @@ def _polling(builder: Builder, table: ObdTable, request_name: str, answer: dict[
         "freeze_frame": {"config_array": _NO_VENDOR_SENSORS},
         "clear": {"access": codes.WRITE, "config_array": [0]},  # 0: all or nothing
     }
-    return spec | {
+    return {
+        "request": asking,
+        "flow_control": continuing,
         "cells": {
             key: builder.add_config(definition, [plain_area()], **settings.get(key, {}))[0]
             for key, definition in definitions.items()
@@ -85,7 +87,7 @@ def build(builder: Builder) -> None:
     answer = builder.every_frame(_message(builder, "answer", table.answer), Timing(table.timeout))
     definition = catalogue.properties()["OBD2_LIVE_FRAME"]
     (cell,) = builder.add_config(definition, [plain_area()], config_array=_NO_VENDOR_SENSORS)
-    builder.add_rule("obd_frame", cell=cell, answer=answer, timeout_ns=round(table.timeout * 1e9))
+    builder.add_rule(ObdFrameSpec(kind="obd_frame", cell=cell, answer=answer, timeout_ns=round(table.timeout * 1e9)))
     builder.describe(definition.name, f"the answers in {table.answer}")
     if table.request is not None:
         builder.plan["sections"]["obd"] = _polling(builder, table, table.request, answer)

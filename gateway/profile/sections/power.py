@@ -8,6 +8,7 @@ from canvhal.gateway.profile.builder import Builder, plain_area
 from canvhal.gateway.profile.document import Seconds, Table
 from canvhal.gateway.profile.problems import Mistake
 from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.rule_specs import PowerSpec
 from canvhal.gateway.vhal import catalogue
 
 _REQUEST = "AP_POWER_STATE_REQ"
@@ -32,7 +33,7 @@ class PowerTable(Table):
 
 
 def _add_handshake(builder: Builder, table: PowerTable) -> None:
-    on = ignition = None
+    on, ignition = None, 0
     if table.on is None:
         ignition = builder.needed_cell("IGNITION_STATE", "[power] without `on`")
         builder.describe(_REQUEST, "IGNITION_STATE")
@@ -48,18 +49,20 @@ def _add_handshake(builder: Builder, table: PowerTable) -> None:
         known["AP_POWER_STATE_REPORT"], [plain_area()], access=catalogue.enum("VehiclePropertyAccess")["READ_WRITE"]
     )
     builder.add_rule(
-        "power",
-        request=request,
-        report=report,
-        on=on,
-        ignition=ignition,
-        on_states=[states[name] for name in ("ACC", "ON", "START")],
-        off_states=[states[name] for name in ("LOCK", "OFF")],
-        mode=parameters[patient if table.postpone_limit else immediate],
-        immediate_mode=parameters[immediate],
-        delay_ns=round(table.delay * 1e9),
-        silence_ns=round(table.off_after_silence * 1e9),
-        postpone_limit_ns=round(table.postpone_limit * 1e9),
+        PowerSpec(
+            kind="power",
+            request=request,
+            report=report,
+            on=on,
+            ignition=ignition,
+            on_states=[states[name] for name in ("ACC", "ON", "START")],
+            off_states=[states[name] for name in ("LOCK", "OFF")],
+            mode=parameters[patient if table.postpone_limit else immediate],
+            immediate_mode=parameters[immediate],
+            delay_ns=round(table.delay * 1e9),
+            silence_ns=round(table.off_after_silence * 1e9),
+            postpone_limit_ns=round(table.postpone_limit * 1e9),
+        )
     )
 
 

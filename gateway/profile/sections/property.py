@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from canvhal.gateway.errors import did_you_mean
-from canvhal.gateway.plan import Area
+from canvhal.gateway.plan import Area, WriteSpec
 from canvhal.gateway.profile.builder import Builder, plain_area
 from canvhal.gateway.profile.problems import KeyPath, Mistake
 from canvhal.gateway.profile.properties.definitions import Int32, VendorKeys, area_id, define, is_global
@@ -14,6 +14,7 @@ from canvhal.gateway.profile.properties.mapping import AreaKeys, AreaMapper, Are
 from canvhal.gateway.profile.properties.rates import RateKeys, rate_settings
 from canvhal.gateway.profile.properties.wheel_ticks import build_wheel_ticks
 from canvhal.gateway.profile.properties.writing import SINGLE_NUMBERS, compile_write
+from canvhal.gateway.rule_specs import SuggestionSpec
 from canvhal.gateway.vhal import catalogue, codes
 from canvhal.gateway.vhal.catalogue import Property
 from canvhal.gateway.vhal.temperature import temperature_grid_problem
@@ -83,7 +84,8 @@ def _temperature_grid(table: PropertyTable, areas: list[Area]) -> list[int] | No
 def _as_stored(definition: Property, table: PropertyTable, rule: AreaRule, area: Area, members: dict[str, int]) -> None:
     if definition.value_type not in SINGLE_NUMBERS or (definition.android and "READ_WRITE" not in definition.access):
         raise Mistake("only a single number or flag that Android can write can be `stored`")
-    if rule.spec["reading"]["inputs"] or rule.kind == "threshold" or "map" in rule.spec or not rule.possible:
+    spec = rule.spec
+    if spec["kind"] == "threshold" or spec["reading"]["inputs"] or "map" in spec or not rule.possible:
         raise Mistake("a `stored` setting has a constant `value`, which it starts with")
     for name in set(table.choices or ()) - members.keys():
         raise Mistake(f"'{name}' is not a value of this property.{did_you_mean(name, members)}")
@@ -91,7 +93,7 @@ def _as_stored(definition: Property, table: PropertyTable, rule: AreaRule, area:
         area["enum_values"] = sorted({members[name] for name in table.choices or ()} | {*area["enum_values"]})
         if not table.choices:
             raise Mistake("a `stored` setting with named values lists them in `choices`")
-    rule.kind = "stored" if rule.kind == "mapped" else rule.kind
+    spec["kind"] = "stored" if spec["kind"] == "mapped" else spec["kind"]
 
 
 def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) -> PropertyTable:
@@ -105,7 +107,7 @@ def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) ->
 
     areas: list[Area] = []
     rules: list[AreaRule] = []
-    writes: list[dict[str, Any] | None] = []
+    writes: list[WriteSpec | None] = []
     problems_before = len(document.problems)
     own_keys = {"step": name == "HVAC_TEMPERATURE_SET", "controls": name == "HVAC_POWER_ON", "choices": table.stored}
     for key in sorted(table.model_fields_set & {key for key, applies in own_keys.items() if not applies}):
@@ -144,7 +146,9 @@ def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) ->
     config_array = _temperature_grid(table, areas) if areas and name == "HVAC_TEMPERATURE_SET" else table.config_array
     if rules and (name in _LISTED_IN_CONFIG or name.endswith("_DISPLAY_UNITS")):
         config_array = config_array or areas[0]["enum_values"]
-        areas[0]["enum_values"] = rules[0].spec["members"] = config_array
+        areas[0]["enum_values"], spec = config_array, rules[0].spec
+        if spec["kind"] != "threshold":
+            spec["members"] = config_array
     elif rules and config_array is None and catalogue.is_vendor(definition.id):
         config_array = rules[0].shape
     cells = builder.add_config(
@@ -157,14 +161,15 @@ def _build_property(builder: Builder, name: str, content: Any, path: KeyPath) ->
         **rate_settings(definition, table),
     )
     for cell, rule in zip(cells, rules, strict=True):
-        builder.add_rule(rule.kind, cell=cell, **rule.spec)
+        rule.spec["cell"] = cell
+        builder.add_rule(rule.spec)
     if all(writes):  # a property's areas share its access
         for cell, write in zip(cells, filter(None, writes), strict=False):
             builder.plan["sections"]["transmit"]["writes"].append(write | {"cell": cell})
     if config_array and name == "HVAC_TEMPERATURE_SET":
         suggestion = catalogue.properties()["HVAC_TEMPERATURE_VALUE_SUGGESTION"]
         (cell,) = builder.add_config(suggestion, [plain_area()], access=codes.READ | codes.WRITE)
-        builder.add_rule("suggestion", cell=cell, grid=config_array)
+        builder.add_rule(SuggestionSpec(kind="suggestion", cell=cell, grid=config_array))
     return table
 
 

@@ -1,6 +1,6 @@
 """[sound.NAME]: a sound that plays outside Android, and the audio focus that it asks for."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from canvhal.gateway.profile.document import Seconds, Table
 from canvhal.gateway.profile.problems import Mistake
 from canvhal.gateway.profile.properties.definitions import vendor_property
 from canvhal.gateway.profile.tables import Timing
+from canvhal.gateway.rule_specs import ReadingSpec, SoundsSpec
 from canvhal.gateway.vhal.audio import GAINS, PROPERTY, USAGES
 
 MAX_SOUNDS = MAX_ITEMS // 3
@@ -29,7 +30,7 @@ class SoundTable(Table):
 
 def build(builder: Builder) -> None:
     document = builder.document
-    sounds: list[tuple[SoundTable, dict[str, Any]]] = []
+    sounds: list[tuple[SoundTable, ReadingSpec]] = []
     for _, path, content in document.entries("sound"):
         with document.entry(path):
             table = document.validate(SoundTable, content, path)
@@ -42,5 +43,5 @@ def build(builder: Builder) -> None:
                 sounds.append((table, reading))
     sounds.sort(key=lambda each: (USAGES[each[0].usage], each[0].zone, _MOST_DEMANDING_FIRST.index(each[0].gain)))
     (cell,) = builder.add_config(vendor_property(PROPERTY, "INT32_VEC"), [plain_area()])
-    requests = [[reading, [USAGES[table.usage], table.zone, GAINS[table.gain]]] for table, reading in sounds]
-    builder.add_rule("sounds", cell=cell, sounds=requests)
+    requests = [(reading, [USAGES[table.usage], table.zone, GAINS[table.gain]]) for table, reading in sounds]
+    builder.add_rule(SoundsSpec(kind="sounds", cell=cell, sounds=requests))

@@ -1,9 +1,10 @@
 """[transmit.MESSAGE]: a message that the gateway may send, if it is started with --allow-transmit."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
+from canvhal.gateway.plan import ListedSpec, TransmitSection
 from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.profile.document import Seconds, Table
 from canvhal.gateway.profile.expressions.terms import need_number
@@ -36,7 +37,7 @@ def _data(text: str, length: int, path: KeyPath) -> list[int]:
     return list(data)
 
 
-def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: KeyPath) -> dict[str, Any]:
+def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: KeyPath) -> ListedSpec:
     message, options = owner.message, builder.tables.options[owner]
     if defect := owner.origin.defects.get((message.name, "")) or (message.length > 64 and "it has over 64 bytes"):
         raise Mistake(f"it cannot be sent: {defect}")
@@ -60,7 +61,7 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
             translator = builder.translator()
             term = translator.translate(source)
             need_number(term, "a signal's value")
-            signals.append([write_target(signal_in(owner, name)), builder.reading(translator, term, timing)])
+            signals.append((write_target(signal_in(owner, name)), builder.reading(translator, term, timing)))
     burst = max(1, int(rate))
     seen = builder.payload(owner, timing) if table.data is None else None
     return {
@@ -79,7 +80,6 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
         "burst": burst,
         "window_ns": round(burst / rate * 1e9),
         "every_ns": round((table.every or 0) * 1e9),
-        # [obd] sets these two. Each of the other ids comes with the bits of it that count.
         "asks_obd": False,
         "other_ids": [],
     }
@@ -87,16 +87,15 @@ def _listed(builder: Builder, owner: MessageRef, table: TransmitTable, path: Key
 
 def build(builder: Builder) -> None:
     document = builder.document
-    section = builder.plan["sections"]["transmit"] = {"messages": list[Any](), "writes": []}
+    section = builder.plan["sections"]["transmit"] = TransmitSection(messages=[], writes=[])
     for name, path, content in document.named_tables("transmit", TransmitTable):
         with document.entry(path):
             owner = builder.index.message(name)
             builder.transmitted[owner] = None
             listed = _listed(builder, owner, document.validate(TransmitTable, content, path), path)
             # Each has its own cap, so two entries for one id would double it.
-            if any(
-                all(other[key] == listed[key] for key in ("bus", "id", "extended")) for other in section["messages"]
-            ):
+            taken = [(other["bus"], other["id"], other["extended"]) for other in section["messages"]]
+            if (listed["bus"], listed["id"], listed["extended"]) in taken:
                 raise Mistake("another entry of [transmit] has this id")
             builder.transmitted[owner] = len(section["messages"])
             section["messages"].append(listed)

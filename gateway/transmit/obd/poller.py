@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Callable
 from itertools import cycle
-from typing import Any
 
 from canvhal.gateway.engine.core import Engine, Rule
 from canvhal.gateway.engine.reading import Reading
 from canvhal.gateway.engine.rules.obd_frame import answer_of
+from canvhal.gateway.plan import ObdSection
 from canvhal.gateway.transmit.gate import PATIENCE_NS, POLL_NS, Gate
 from canvhal.gateway.transmit.obd.question import Question, single_frame
 from canvhal.gateway.transmit.obd.survey import QUICK, Dialogue, Survey
@@ -34,7 +34,7 @@ def _says_it_runs(frame: bytes) -> bool:
 
 
 class Poller(Rule):
-    def __init__(self, engine: Engine, gate: Gate, spec: dict[str, Any], frames_heard: Callable[[], int]) -> None:
+    def __init__(self, engine: Engine, gate: Gate, spec: ObdSection, frames_heard: Callable[[], int]) -> None:
         """`frames_heard` counts every frame on the bus."""
         self._gate, self._spec, self._frames_heard = gate, spec, frames_heard
         self._answers = Reading(engine, spec["answer"])
@@ -46,7 +46,7 @@ class Poller(Rule):
         self._is_roused = True
         self._survey = Survey(engine, spec, lambda: self._now_ns)
         # None stands for the listed message's own id.
-        self._request_ids: deque[int | None] = deque(spec["request_ids"] or [None])
+        self._request_ids: deque[int | None] = deque([*spec["request_ids"]] or [None])
         self._probes_left = len(self._request_ids)
         # None until a probe has been answered.
         self._dialogue: Dialogue | None = None

@@ -6,6 +6,7 @@ from typing import Any
 
 from canvhal.gateway.engine.core import Engine
 from canvhal.gateway.engine.rules.obd_frame import SENSORS, diagnostic_frame, sensor_value
+from canvhal.gateway.plan import ObdSection
 from canvhal.gateway.transmit.obd.question import Answers
 
 # Yields requests, or None to pass, and is sent each one's answers.
@@ -29,7 +30,7 @@ def pids_in(answers: Answers, base: int) -> set[int]:
 
 
 class Survey:
-    def __init__(self, engine: Engine, spec: dict[str, Any], clock: Callable[[], int]) -> None:
+    def __init__(self, engine: Engine, spec: ObdSection, clock: Callable[[], int]) -> None:
         self._engine, self._wanted, self._clock = engine, spec["pids"], clock
         self._cells = {name: engine.cells[handle] for name, handle in spec["cells"].items()}
         self.supported: set[int] = set()
