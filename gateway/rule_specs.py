@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
-# Rows of the lowest key, the highest key and the result.
+# Rows of the lowest key, the highest key and the result, in order.
 Map = list[list[Any]]
 
 

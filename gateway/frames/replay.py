@@ -22,7 +22,7 @@ Listener = Callable[[Cell, int], None]
 
 
 class _Sampling(Rule):
-    """Samples continuous cells while any input is alive, so a jump of years costs nothing."""
+    """Samples continuous cells while one has a value and any input is alive, so a jump of years costs nothing."""
 
     def __init__(self, engine: Engine, rate: float, listener: Listener) -> None:
         self._engine = engine
@@ -30,9 +30,10 @@ class _Sampling(Rule):
         self._sampler = Sampler()
         self._is_running = False
         self.inputs = range(len(engine.raw))
-        for cell in engine.cells:
-            if cell.is_continuous:
-                self._sampler.add(cell, min(rate, cell.config["max_rate"]), -1)
+        self._cells = [cell for cell in engine.cells if cell.is_continuous]
+        for cell in self._cells:
+            self._sampler.add(cell, min(rate, cell.config["max_rate"]), -1)
+            cell.followers += (self.update,)
 
     def update(self, now_ns: int) -> None:
         if not self._is_running:
@@ -41,9 +42,11 @@ class _Sampling(Rule):
             self._engine.schedule(self, self._sampler.due_ns)
 
     def wake(self, now_ns: int) -> None:
-        for cell in self._sampler.take(now_ns):
+        due = self._sampler.take(now_ns)
+        for cell in due:
             self._listener(cell, now_ns)
-        self._is_running = not all(self._engine.faults)
+        has_values = bool(due) or any(cell.status == AVAILABLE for cell in self._cells)
+        self._is_running = has_values and not all(self._engine.faults)
         if self._is_running:
             self._engine.schedule(self, self._sampler.due_ns)
 

@@ -116,11 +116,22 @@ class Mapped(Rule):
 
 
 def look_up(table: "list[Any]", key: float) -> "Any":
-    """The table's rows are [lowest key, highest key, result]."""
-    tolerance = _KEY_TOLERANCE + _ROUNDING * abs(key) if _ROUNDING and isinstance(key, float) else _KEY_TOLERANCE
-    for low, high, result in table:
-        if low <= key <= high or -tolerance < key - low < tolerance or -tolerance < key - high < tolerance:
+    """The table's rows are [lowest key, highest key, result], in order."""
+    first, end = 0, len(table)
+    while first < end:
+        middle = (first + end) >> 1
+        low, high, result = table[middle]
+        if key < low:
+            end = middle
+        elif key <= high:
             return result
+        else:
+            first = middle + 1
+    tolerance = _KEY_TOLERANCE + _ROUNDING * abs(key) if _ROUNDING and isinstance(key, float) else _KEY_TOLERANCE
+    if first and key - table[first - 1][1] < tolerance:
+        return table[first - 1][2]
+    if first < len(table) and table[first][0] - key < tolerance:
+        return table[first][2]
     raise ValueError(f"raw value {key} is not in the map")
 
 

@@ -1,6 +1,7 @@
 """Compiles how one area of a property gets its value."""
 
 import ast
+import bisect
 import math
 import re
 from contextlib import suppress
@@ -250,7 +251,7 @@ class AreaMapper:
                 is_list = self._type.endswith("_VEC") or self._type == "BYTES"
                 if isinstance(result, list) != is_list or isinstance(result, str) != (self._type == "STRING"):
                     raise Mistake(f"{written!r} is no value for a property of type {self._type}")
-                rows += [[low, high, result] for low, high in map_keys(key, term, rows)]
+                add_to_map(rows, key, term, result)
         return rows
 
     def _mapped_rule(
@@ -318,12 +319,13 @@ def as_map_key(translator: Translator, term: Term, rows: list[list[Any]]) -> Ter
     return replace(term, code=term.rounded_once)
 
 
-def map_keys(key: str, term: Term | None, rows: list[list[Any]]) -> list[tuple[float, float]]:
-    """The ranges that a key stands for, which the map's earlier rows must leave free."""
-    ranges = _ranges_of(key, term)
-    if any(low > high or any(low <= row[1] and row[0] <= high for row in rows) for low, high in ranges):
-        raise Mistake(f"the map key '{key}' is empty or overlaps another")
-    return ranges
+def add_to_map(rows: list[list[Any]], key: str, term: Term | None, result: Any) -> None:
+    """Adds a row for each range that the key stands for. The rows are kept in order."""
+    for low, high in _ranges_of(key, term):
+        at = bisect.bisect(rows, high, key=lambda row: row[0])
+        if low > high or (at and low <= rows[at - 1][1]):
+            raise Mistake(f"the map key '{key}' is empty or overlaps another")
+        rows.insert(at, [low, high, result])
 
 
 def _ranges_of(key: str, term: Term | None) -> list[tuple[float, float]]:

@@ -11,7 +11,7 @@ from canvhal.gateway.profile.expressions.terms import Term, need_number
 from canvhal.gateway.profile.input_events import InputTable, add_event_property
 from canvhal.gateway.profile.problems import KeyPath, Mistake
 from canvhal.gateway.profile.properties.definitions import area_id
-from canvhal.gateway.profile.properties.mapping import as_map_key, map_keys
+from canvhal.gateway.profile.properties.mapping import add_to_map, as_map_key
 from canvhal.gateway.profile.tables import Timing
 from canvhal.gateway.rule_specs import KeysSpec
 from canvhal.gateway.vhal import catalogue
@@ -72,7 +72,7 @@ class _Keyboard:
         for code, names in table.map.items():
             with self._builder.document.entry((*path, "map", code)):
                 keys = [self._key(name, table) for name in (names if isinstance(names, list) else [names])]
-                rows += [[low, high, keys] for low, high in map_keys(code, term, rows)]
+                add_to_map(rows, code, term, keys)
         return rows
 
     def _add_source(self, table: KeysTable, source: str, key_name: str | None, path: KeyPath) -> None:
