@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cantools.database.can import Database
 
-from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.gateway.database.model import LoadedDatabase
 from canvhal.gateway.profile.problems import Mistake
 from canvhal.gateway.profile.signals import MessageRef, SignalRef, end_of
 from canvhal.gateway.profile.tables import Tables, Timing
@@ -16,9 +16,10 @@ def tables_for(databases: Iterable[Database]) -> Tables:
     """The first database is bus 0, and so on."""
     tables = Tables()
     for bus, database in enumerate(databases):
-        origin = LoadedDatabase(Path(), b"", database)
-        for message in database.messages:
-            owner = MessageRef(bus, str(bus), message, origin)
+        origin = LoadedDatabase(Path(), b"")
+        origin.add_messages(database.messages)
+        for place, message in enumerate(database.messages):
+            owner = MessageRef(bus, str(bus), origin, place)
             for signal in message.signals:
                 if signal.length <= 64 and end_of(signal) <= message.length:
                     ref = SignalRef(owner, signal)

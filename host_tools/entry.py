@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.memory import give_up, stop_watching, watch_memory
 
 
 def _dispatch(arguments: list[str]) -> None:
@@ -21,6 +22,7 @@ def _dispatch(arguments: list[str]) -> None:
             sys.exit(run(options))
     from canvhal.host_tools.cli import build_app
 
+    watch_memory()
     build_app(arguments[0] if arguments else None)(prog_name="canvhal")
 
 
@@ -32,8 +34,12 @@ def main() -> None:
     except CanvhalError as error:
         say(str(error))
         sys.exit(2)
+    except MemoryError:
+        give_up()
     except OSError as error:
         say(f"{error.filename or 'canvhal'}: {error.strerror or error}")
         # Standard output may be what failed, and Python flushes it once more on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(2)
+    finally:
+        stop_watching()

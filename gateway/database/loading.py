@@ -2,43 +2,28 @@
 
 import logging
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import cantools.database
-from cantools.database.can import Database
+from cantools.database.can import Database, Message
 from cantools.database.errors import UnsupportedDatabaseFormatError
 
-from canvhal.gateway.database.dbc.model import EXTENDED_FLAG, Named
+from canvhal.gateway.database.dbc.model import EXTENDED_FLAG, DbcFile, DbcMessage, Named
 from canvhal.gateway.database.dbc.repair import repair_dbc
 from canvhal.gateway.database.dbc.writer import write_dbc
-from canvhal.gateway.database.findings import Defect, Note
-from canvhal.gateway.database.geometry import end_of, overlaps
+from canvhal.gateway.database.findings import Note
+from canvhal.gateway.database.model import Key, LoadedDatabase, Outline
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import decode_text, read_limited, sniff_encoding
 
 MAX_BYTES = 32 << 20
-
-# A message's name and a signal's. A signal of "" means the message, or all of its signals.
-Key = tuple[str, str]
+# cantools takes a hundred times a file's size to parse it, so it gets this many messages and signals at a time.
+_BATCH_SIZE = 300
 
 # What cantools would print about namesakes is among the repairs.
 logging.getLogger("cantools").addHandler(logging.NullHandler())
-
-
-@dataclass
-class LoadedDatabase:
-    path: Path
-    source: bytes
-    database: Database
-    # In the order of their lines. None changes a signal's layout or scale.
-    repairs: list[Note] = field(default_factory=list)
-    defects: dict[Key, Defect] = field(default_factory=dict)
-    # Oddities that leave each signal's value well defined.
-    warnings: list[Note] = field(default_factory=list)
-    lines: dict[Key, int] = field(default_factory=dict)
-    # The names that the file gives to what had to be told apart by a number.
-    shared_names: dict[Key, str] = field(default_factory=dict)
 
 
 def _format_of(path: Path, text: str) -> str:
@@ -54,6 +39,8 @@ def _parse(path: Path, text: str, file_format: str) -> Database:
     try:
         database = cantools.database.load_string(text, file_format, strict=False)
     except UnsupportedDatabaseFormatError as error:
+        if isinstance(error.__cause__, MemoryError):
+            raise MemoryError from None
         raise CanvhalError(f"{path}: {str(error)[:500]}") from error
     assert isinstance(database, Database)
     return database
@@ -69,13 +56,32 @@ def _encoding_repairs(source: bytes) -> list[Note]:
     return []
 
 
+def _batches(messages: list[DbcMessage]) -> Iterator[list[DbcMessage]]:
+    batch, size = list[DbcMessage](), 0
+    for message in messages:
+        batch.append(message)
+        size += 1 + len(message.signals)
+        if size >= _BATCH_SIZE:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _read_batch(path: Path, file: DbcFile, batch: list[DbcMessage]) -> list[Message]:
+    messages = _parse(path, write_dbc(file, batch), "dbc").messages
+    for written, message in zip(batch, messages, strict=True):
+        if written.id is not None:
+            message.frame_id, message.is_extended_frame = written.id & ~EXTENDED_FLAG, written.id >= EXTENDED_FLAG
+    return messages
+
+
 def _load_dbc(path: Path, source: bytes, text: str) -> LoadedDatabase:
     try:
         file = repair_dbc(text)
     except CanvhalError as error:
         raise CanvhalError(f"{path}: {error}") from None
-    loaded = LoadedDatabase(path, source, _parse(path, write_dbc(file), "dbc"))
-    loaded.repairs = sorted({*_encoding_repairs(source), *file.repairs})
+    loaded = LoadedDatabase(path, source, sorted({*_encoding_repairs(source), *file.repairs}))
 
     def record(key: Key, item: Named) -> None:
         loaded.lines[key] = item.line
@@ -84,35 +90,16 @@ def _load_dbc(path: Path, source: bytes, text: str) -> LoadedDatabase:
         if item.shared_name:
             loaded.shared_names[key] = item.shared_name
 
-    for written, message in zip(file.messages, loaded.database.messages, strict=True):
-        if written.id is not None:
-            message.frame_id, message.is_extended_frame = written.id & ~EXTENDED_FLAG, written.id >= EXTENDED_FLAG
-        record((message.name, ""), written)
-        for signal in written.signals:
-            record((message.name, signal.name), signal)
-    loaded.database.refresh()
+    for batch in _batches(file.messages):
+        outlines = []
+        for written in batch:
+            record((written.name, ""), written)
+            for signal in written.signals:
+                record((written.name, signal.name), signal)
+            extended_id = written.id & ~EXTENDED_FLAG if written.id and written.id >= EXTENDED_FLAG else None
+            outlines.append(Outline(written.name, [signal.name for signal in written.signals], extended_id))
+        loaded.add_batch(outlines, partial(_read_batch, path, file, batch))
     return loaded
-
-
-def _check_geometry(loaded: LoadedDatabase) -> None:
-    for message in loaded.database.messages:
-        sound = []
-        for signal in message.signals:
-            key = message.name, signal.name
-            line = loaded.lines.get(key, 0)
-            if key in loaded.defects:
-                continue
-            if end_of(signal) > message.length:
-                text = f"it needs {end_of(signal)} bytes, and its message has {message.length}"
-                loaded.defects[key] = Defect(line, text, ("start", "length"))
-            elif signal.scale == 0:
-                loaded.defects[key] = Defect(line, "its scale is 0", ("scale",))
-            else:
-                sound.append(signal)
-        for signal, other in overlaps(message, sound):
-            line = loaded.lines.get((message.name, signal.name), 0)
-            loaded.warnings.append(Note(line, f"{message.name}.{signal.name} overlaps {other.name}"))
-    loaded.warnings.sort()
 
 
 def load_database(path: Path) -> LoadedDatabase:
@@ -123,8 +110,8 @@ def load_database(path: Path) -> LoadedDatabase:
     if file_format == "dbc":
         loaded = _load_dbc(path, source, text)
     else:
-        loaded = LoadedDatabase(path, source, _parse(path, text, file_format))
-    if not loaded.database.messages and not re.search(r"(?m)^\s*(NS_|BU_)\s*:", text):
+        loaded = LoadedDatabase(path, source)
+        loaded.add_messages(_parse(path, text, file_format).messages)
+    if not loaded.outlines and not re.search(r"(?m)^\s*(NS_|BU_)\s*:", text):
         raise CanvhalError(f"{path}: defines no CAN message. Is it a DBC, KCD, SYM or ARXML file?")
-    _check_geometry(loaded)
     return loaded

@@ -1,13 +1,15 @@
 """The signals that a profile can name, and what their databases say about them."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeVar
 
 from cantools.database.can import Message, Signal
 
 from canvhal.gateway.database.geometry import end_of as end_of
-from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.gateway.database.model import LoadedDatabase, Outline
 from canvhal.gateway.errors import did_you_mean
 from canvhal.gateway.plan import Field
 from canvhal.gateway.profile.problems import AlreadyReported, Mistake
@@ -17,12 +19,20 @@ from canvhal.gateway.profile.problems import AlreadyReported, Mistake
 class MessageRef:
     bus: int
     bus_name: str
-    message: Message
     origin: LoadedDatabase
+    place: int
+
+    @property
+    def outline(self) -> Outline:
+        return self.origin.outlines[self.place]
+
+    @cached_property
+    def message(self) -> Message:
+        return self.origin.message(self.place)
 
     @property
     def full_name(self) -> str:
-        return f"{self.bus_name}.{self.message.name}"
+        return f"{self.bus_name}.{self.outline.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +50,9 @@ class SignalRef:
     def full_name(self) -> str:
         return f"{self.owner.bus_name}.{self.name}"
 
+
+# To say that a name is ambiguous, no more of its messages are read than this.
+_MOST_NAMESAKES = 100
 
 Ref = TypeVar("Ref", MessageRef, SignalRef)
 
@@ -66,53 +79,77 @@ def multiplexers_of(message: Message, signal: Signal) -> list[tuple[Signal, tupl
     return chain
 
 
+def _names_of(owner: MessageRef, signal_name: str) -> set[str]:
+    """Of a signal, or with "" of the message. Namesakes answer to the name that they share too, which is ambiguous."""
+    own = signal_name or owner.outline.name
+    return {own, owner.origin.shared_names.get((owner.outline.name, signal_name), own)}
+
+
 class SignalIndex:
     def __init__(self) -> None:
         self.databases: list[LoadedDatabase] = []
         self.messages: list[MessageRef] = []
         # Set when a database failed to load: unknown names are then no further news.
         self.incomplete = False
-        self._signals: dict[str, list[SignalRef]] = defaultdict(list)
+        # By a signal's own name, the messages that have one.
+        self._owners: dict[str, list[MessageRef]] = defaultdict(list)
         self._messages: dict[str, list[MessageRef]] = defaultdict(list)
+        self._refs: dict[MessageRef, dict[str, list[SignalRef]]] = {}
 
     def add(self, bus: int, bus_name: str, loaded: LoadedDatabase) -> None:
         self.databases.append(loaded)
-        for message in loaded.database.messages:
-            owner = MessageRef(bus, bus_name, message, loaded)
+        for place, outline in enumerate(loaded.outlines):
+            owner = MessageRef(bus, bus_name, loaded, place)
             self.messages.append(owner)
-            # Namesakes answer to the name that they share as well, which is then ambiguous.
-            names = {message.name, loaded.shared_names.get((message.name, ""), message.name)}
-            names |= {f"{bus_name}.{name}" for name in names}
-            for name in names:
+            for name in _names_of(owner, ""):
                 self._messages[name].append(owner)
-            for signal in message.signals:
-                ref = SignalRef(owner, signal)
-                for own in {signal.name, loaded.shared_names.get((message.name, signal.name), signal.name)}:
-                    for name in (own, *(f"{prefix}.{own}" for prefix in names)):
-                        self._signals[name].append(ref)
+                self._messages[f"{bus_name}.{name}"].append(owner)
+            for name in {name for signal in outline.signal_names for name in _names_of(owner, signal)}:
+                self._owners[name].append(owner)
+
+    def _signals_in(self, owner: MessageRef, name: str) -> list[SignalRef]:
+        if owner not in self._refs:
+            refs = self._refs[owner] = defaultdict(list)
+            for ref in (SignalRef(owner, signal) for signal in owner.message.signals):
+                for each in _names_of(owner, ref.signal.name):
+                    refs[each].append(ref)
+        return self._refs[owner].get(name, [])
+
+    def _signals(self, name: str) -> list[SignalRef]:
+        prefix, _, own = name.rpartition(".")
+        places = [(owner, name) for owner in self._owners.get(name, [])[:_MOST_NAMESAKES]]
+        places += [(owner, own) for owner in self._messages.get(prefix, ())]
+        return [ref for owner, each in places for ref in self._signals_in(owner, each)]
+
+    def _signal_names(self, dots: int) -> Iterator[str]:
+        for owner in self.messages:
+            prefix = ["", f"{owner.outline.name}.", f"{owner.full_name}."][min(dots, 2)]
+            yield from (prefix + name for name in owner.outline.signal_names)
 
     def has_signal(self, name: str) -> bool:
-        return name in self._signals
+        return bool(self._signals(name))
 
     def signal(self, name: str, other_names: tuple[str, ...] = ()) -> SignalRef:
         """`other_names` are also worth suggesting when the name is unknown."""
-        return self._only(self._signals, "signal", name, other_names)
+        return self._only(self._signals(name), "signal", name, lambda dots: [*self._signal_names(dots), *other_names])
 
     def message(self, name: str) -> MessageRef:
-        return self._only(self._messages, "message", name, ())
+        found = self._messages.get(name, [])
+        return self._only(
+            found, "message", name, lambda dots: [each for each in self._messages if each.count(".") == dots]
+        )
 
-    def _only(self, index: dict[str, list[Ref]], noun: str, name: str, other_names: tuple[str, ...]) -> Ref:
-        found = index.get(name, [])
+    def _only(self, found: list[Ref], noun: str, name: str, alike: Callable[[int], Iterable[str]]) -> Ref:
+        """`alike` gives the known names that have so many dots."""
         if len(found) == 1:
             return found[0]
         if found:
             choices = list(dict.fromkeys(ref.full_name for ref in found))
             if len(choices) == 1:
                 raise Mistake(f"{choices[0]} is defined more than once on its bus. Remove or rename one.")
-            more = f" and {len(choices) - 12} more" if len(choices) > 12 else ""
+            more = " and more" * (len(choices) > 12)
             raise Mistake(f"'{name}' is ambiguous. Write one of: {', '.join(choices[:12])}{more}")
         if self.incomplete:
             raise AlreadyReported
         files = ", ".join(dict.fromkeys(loaded.path.name for loaded in self.databases)) or "any DBC"
-        alike: list[str] = [known for known in index if known.count(".") == name.count(".")]
-        raise Mistake(f"no {noun} '{name}' in {files}.{did_you_mean(name, [*alike, *other_names])}")
+        raise Mistake(f"no {noun} '{name}' in {files}.{did_you_mean(name, alike(name.count('.')))}")

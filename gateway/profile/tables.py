@@ -113,17 +113,17 @@ class Tables:
 
     def match_by_pgn(self, bus: Iterable[MessageRef]) -> None:
         """As J1939 does. Where several messages share a PGN, the addresses in which they differ count too."""
-        groups: dict[int, list[MessageRef]] = defaultdict(list)
+        groups: dict[int, dict[MessageRef, int]] = defaultdict(dict)
         for owner in bus:
-            if owner.message.is_extended_frame:
-                groups[owner.message.frame_id & pgn_mask(owner.message.frame_id)].append(owner)
+            if (frame_id := owner.outline.extended_id) is not None:
+                groups[frame_id & pgn_mask(frame_id)][owner] = frame_id
         for group in groups.values():
-            for owner in group:
-                frame_id, options = owner.message.frame_id, self.options[owner]
+            differing = [shift for shift in (0, 8) if len({each >> shift & 0xFF for each in group.values()}) > 1]
+            for owner, frame_id in group.items():
+                options = self.options[owner]
                 options.is_j1939, options.mask = True, pgn_mask(frame_id)
-                for shift in (0, 8):
-                    addresses = {other.message.frame_id >> shift & 0xFF for other in group}
-                    if len(addresses) > 1 and frame_id >> shift & 0xFF != _ANY_ADDRESS:
+                for shift in differing:
+                    if frame_id >> shift & 0xFF != _ANY_ADDRESS:
                         options.mask |= 0xFF << shift
 
     def error_codes(self, ref: SignalRef) -> Ranges:

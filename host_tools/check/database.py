@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.gateway.database.model import LoadedDatabase
 from canvhal.host_tools.check import Finding
 from canvhal.host_tools.traffic.observation import channel_fits
 
 
 def database_findings(loaded: LoadedDatabase) -> Iterator[Finding]:
     """None is a failure: a defect matters only once its signal is mapped, and then the profile is refused."""
-    messages, path = loaded.database.messages, loaded.path
-    signals = sum(len(message.signals) for message in messages)
+    messages, path = loaded.outlines, loaded.path
+    signals = sum(len(message.signals) for message in loaded.each_message())
     yield Finding(
         f"{path}: {len(messages)} messages, {signals} signals; "
         f"{len(loaded.repairs)} repairs, {len(loaded.defects)} defects, {len(loaded.warnings)} warnings"

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from canvhal.gateway.database.loading import LoadedDatabase
+from canvhal.gateway.database.model import LoadedDatabase
 from canvhal.gateway.profile.compiler import compile_profile
 from canvhal.gateway.profile.problems import Mistake, ProfileError
 from canvhal.gateway.profile.signals import MessageRef, SignalIndex, SignalRef

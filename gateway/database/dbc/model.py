@@ -33,7 +33,7 @@ def excerpt(text: str) -> str:
     return f"'{printable(first[:40])}{'...' * (len(first) > 40)}'"
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Named:
     line: int
     name: str
@@ -44,7 +44,7 @@ class Named:
     defect: Defect | None = None
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class DbcSignal(Named):
     marker: str = ""
     start: int = 0
@@ -71,7 +71,7 @@ class DbcSignal(Named):
             self.defect = Defect(line, text, cure)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class DbcMessage(Named):
     # With EXTENDED_FLAG where it has 29 bits. None if it is no CAN id.
     id: int | None = None

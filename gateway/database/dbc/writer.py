@@ -65,9 +65,9 @@ def _message(message: DbcMessage, key: int) -> Iterator[str]:
         yield from _signal_details(signal, f"{key} {signal.name}")
 
 
-def write_dbc(file: DbcFile) -> str:
+def write_dbc(file: DbcFile, messages: list[DbcMessage]) -> str:
     """Messages get stand-in ids, as details are tied to ids and two messages may share one."""
     lines = list(_definitions(file))
-    for number, message in enumerate(file.messages):
+    for number, message in enumerate(messages):
         lines += _message(message, EXTENDED_FLAG | 0x1FFFFFFF - number)
     return "\n".join(lines) + "\n"
