@@ -1,6 +1,8 @@
 """Text from outside: reading and decoding it however it was saved, and showing it without side effects."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
 from canvhal.gateway.errors import CanvhalError
@@ -42,11 +44,26 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("canvhal-cp1252", _as_cp1252)
 
 
+def _errors_for(encoding: str) -> str:
+    return "canvhal-cp1252" if encoding.startswith("utf-8") else "replace"
+
+
 def decode_text(data: bytes) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     encoding = sniff_encoding(data) or "utf-8"
-    text = data.decode(encoding, "canvhal-cp1252" if encoding.startswith("utf-8") else "replace")
+    text = data.decode(encoding, _errors_for(encoding))
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def lines_of(path: Path, longest: int) -> Iterator[str]:
+    """As `decode_text`, for a file of any size. A line is cut at `longest` characters."""
+    with path.open("rb") as file:
+        encoding = sniff_encoding(file.peek(64)) or "utf-8"
+        text = io.TextIOWrapper(file, encoding, _errors_for(encoding))
+        while line := text.readline(longest):
+            yield line
+            while line and not line.endswith("\n"):
+                line = text.readline(longest)
 
 
 def printable(text: str, keep: str = "") -> str:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,81 +10,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from canvhal.gateway.text import printable
-from canvhal.gateway.vhal import catalogue, units
+from canvhal.host_tools.plot.panels import Panel, items_of
 
-MAX_PANELS = 16
-# More points than this are thinned to each stretch's lowest and highest.
-_MAX_POINTS = 20_000
 _WHEELS = ("front left", "front right", "rear right", "rear left")
-
-
-@dataclass
-class Track:
-    """One area of a property. A value of None is unavailable."""
-
-    times: list[float] = field(default_factory=list)
-    values: list[Any] = field(default_factory=list)
-    labels: dict[Any, str] = field(default_factory=dict)
-
-
-@dataclass
-class Panel:
-    name: str
-    unit: str = ""
-    is_event: bool = False
-    tracks: dict[str, Track] = field(default_factory=dict)
-
-    @classmethod
-    def of_android(cls, name: str) -> "Panel":
-        known = catalogue.properties().get(name)
-        is_event = name.startswith("HW_")
-        return cls(name, units.symbol(known.unit), is_event) if known else cls(name)
-
-    def add(self, area: str, time: float, value: Any, label: str | None) -> None:
-        track = self.tracks.setdefault(area, Track())
-        # What is not a number is drawn by its name.
-        is_numbers = isinstance(value, int | float) or (isinstance(value, list) and not label and not self.is_event)
-        if value is not None and not (is_numbers and all(isinstance(item, int | float) for item in _items(value))):
-            value = printable(label or str(value))[:40]
-        elif label or isinstance(value, bool):
-            track.labels[value] = printable(label or str(value).lower())
-        track.times.append(time)
-        track.values.append(value)
-
-
-def _items(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _thinned(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    size = len(points) // _MAX_POINTS * 4
-    if not size:
-        return points
-    kept = []
-    for start in range(0, len(points), size):
-        stretch = points[start : start + size]
-        known = [point for point in stretch if not math.isnan(point[1])] or stretch
-        gaps = [point for point in stretch if math.isnan(point[1])][:1]
-        kept += sorted(
-            {min(known, key=lambda point: point[1]), max(known, key=lambda point: point[1]), *gaps, stretch[-1]}
-        )
-    return kept
 
 
 def _draw_panel(axes: Axes, panel: Panel, start: float, end: float) -> None:
     names: dict[Any, str] = {}
     for track in panel.tracks.values():
+        track.thin()
         names |= track.labels | {value: value for value in track.values if isinstance(value, str)}
     levels = {
         value: level for level, value in enumerate(sorted(names, key=lambda value: (isinstance(value, str), value)))
     }
     for area, track in panel.tracks.items():
-        columns = max((len(_items(value)) for value in track.values if value is not None), default=0)
+        columns = max((len(items_of(value)) for value in track.values if value is not None), default=0)
         is_ticks = panel.name == "WHEEL_TICK" and columns == 5
         for column in range(is_ticks, columns):
             points: list[tuple[float, float]] = []
             for time, value in zip(track.times, track.values, strict=True):
-                item = _items(value)[column] if value is not None and column < len(_items(value)) else None
+                item = items_of(value)[column] if value is not None and column < len(items_of(value)) else None
                 if item is None and points:  # the last value held until now
                     points.append((time, points[-1][1]))
                 points.append((time, math.nan if item is None else levels.get(item, math.nan) if levels else item))
@@ -93,7 +37,7 @@ def _draw_panel(axes: Axes, panel: Panel, start: float, end: float) -> None:
             name = _WHEELS[column - 1] if is_ticks else f"{area} [{column}]" if columns > 1 else area
             style: dict[str, Any] = {"linestyle": "", "marker": "|"} if panel.is_event else {"linewidth": 1.2}
             # Steps for continuous values too: they come at each change, so a slope between two would be invented.
-            axes.plot(*zip(*_thinned(points), strict=True), label=name.strip(), drawstyle="steps-post", **style)
+            axes.plot(*zip(*points, strict=True), label=name.strip(), drawstyle="steps-post", **style)
         edges = zip([start, *track.times], [*track.times, end], [None, *track.values], strict=True)
         gaps = [(first, last - first) for first, last, value in edges if value is None and not panel.is_event]
         axes.broken_barh(gaps, (0, 1), transform=axes.get_xaxis_transform(), color="red", alpha=0.12, linewidth=0)

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from canvhal.gateway.errors import CanvhalError
-from canvhal.gateway.text import decode_text, read_limited
+from canvhal.gateway.text import lines_of
 from canvhal.host_tools.terminal.console import say
 
-MAX_BYTES = 512 << 20
+MAX_LINE = 1 << 16
 
 
 class SavedEvent(NamedTuple):
@@ -30,7 +30,6 @@ def _csv_value(text: str) -> Any:
 
 
 def _event(row: Any, is_csv: bool) -> SavedEvent:
-    row = row if is_csv else json.loads(row)
     value = (_csv_value(row["value"]) if is_csv else row["value"]) if row["status"] == "AVAILABLE" else None
     event = SavedEvent(
         float(row["t"]), str(row["property"]), int(row["area"]), value, str(row.get("label") or "") or None
@@ -40,19 +39,32 @@ def _event(row: Any, is_csv: bool) -> SavedEvent:
     return event
 
 
+def _cells(line: str) -> list[str]:
+    """Each line by itself, so that a stray quote spoils no other."""
+    return next(csv.reader([line], strict=True)) if '"' in line else line.split(",")
+
+
 def read_events(path: Path) -> Iterator[SavedEvent]:
-    lines = decode_text(read_limited(path, MAX_BYTES)).splitlines()
-    first = next((line.strip() for line in lines if line.strip()), "")
-    is_csv = first.replace('"', "").startswith("t,property,")
-    if not is_csv and not first.startswith("{"):
-        raise CanvhalError(f"{path}: this holds no saved events. If it is a CAN log, give --profile.")
-    rows: Any = csv.DictReader(lines) if is_csv else lines
-    skipped = []
-    for number, row in enumerate(rows, 1 + is_csv):
+    columns: list[str] | None = None
+    first_skipped = skipped = 0
+    for number, line in enumerate(map(str.strip, lines_of(path, MAX_LINE)), 1):
+        if not line:
+            continue
+        if columns is None:
+            header = line.replace('"', "")
+            columns = header.split(",") if header.startswith("t,property,") else []
+            if columns:
+                continue
+            if not line.startswith("{"):
+                break
         try:
-            if is_csv or row.strip():
-                yield _event(row, is_csv)
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            skipped.append(number)
-    if skipped:
-        say(f"{path}:{skipped[0]}: not an event; {len(skipped)} such lines were skipped")
+            row = dict(zip(columns, _cells(line), strict=False)) if columns else json.loads(line)
+            yield _event(row, bool(columns))
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error):
+            first_skipped, skipped = first_skipped or number, skipped + 1
+    else:
+        if skipped:
+            say(f"{path}:{first_skipped}: not an event; {skipped} such lines were skipped")
+        if columns is not None:
+            return
+    raise CanvhalError(f"{path}: this holds no saved events. If it is a CAN log, give --profile.")
