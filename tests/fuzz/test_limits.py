@@ -7,17 +7,17 @@ import socket
 import pytest
 
 from canvhal.gateway.link import framing, wire
-from tests.support.cars import DBC_HEAD, Car
+from tests.support.cars import DBC_HEAD, PROFILE_HEAD, Car
 from tests.support.live import DBC, Watcher, gateway_on_socket_pair
-from tests.support.tools import canvhal
+from tests.support.tools import canvhal, json_lines
 
 pytestmark = pytest.mark.slow
 SPEED = '[property.PERF_VEHICLE_SPEED]\nvalue = "Speed"\n'
 FRAME = b"(1.000000) can0 100#0100000000000000\n"
 
 
-def capped():
-    resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+def capped(mib=1024):
+    resource.setrlimit(resource.RLIMIT_AS, (mib << 20, mib << 20))
 
 
 def vendor(count, value="Speed", more=""):
@@ -86,3 +86,64 @@ def test_a_gateway_outlives_floods_and_too_many_clients(tmp_path, short_tmp):
         assert client.statistics()["link"]["refused"] >= 9
         for each in crowd:
             each.close()
+
+
+def large_dbc(messages, signals=16):
+    signal = ' SG_ Signal_{0}_{1} : {2}|4@1+ (0.5,-3) [-3|4.5] "km/h" Car\n'
+    return "".join(
+        f"BO_ {0x80010000 + at} Message_{at}: 8 Car\n" + "".join(signal.format(at, n, 4 * n) for n in range(signals))
+        for at in range(messages)
+    )
+
+
+def test_a_dbc_of_12_mib(tmp_path):
+    (tmp_path / "car.dbc").write_text(DBC_HEAD + large_dbc(12_500))
+    assert (tmp_path / "car.dbc").stat().st_size > 12 << 20
+    (tmp_path / "car.toml").write_text(PROFILE_HEAD + SPEED.replace("Speed", "Signal_12000_1"))
+    (tmp_path / "drive.log").write_text("(1.000000) can0 00012EE0#F000000000000000\n")
+    replayed = canvhal("replay", "drive.log", "-p", "car.toml", "--format", "jsonl", cwd=tmp_path, preexec_fn=capped)
+    assert json_lines(replayed.stdout)[0]["value"] == 4.5 / 3.6
+    assert "200000 signals" in canvhal("check", "--dbc", tmp_path / "car.dbc", preexec_fn=capped).stdout
+
+
+def test_running_out_of_memory_ends_with_a_message(tmp_path):
+    (tmp_path / "car.dbc").write_text(DBC_HEAD + large_dbc(17_000))
+    said = canvhal("check", "--dbc", tmp_path / "car.dbc", status=2, preexec_fn=lambda: capped(250)).stderr
+    assert "out of memory" in said
+
+
+def test_a_plot_of_200_mib_keeps_a_single_spike(tmp_path):
+    line = '{"t": %d.%02d, "property": "ENGINE_RPM", "area": 0, "status": "AVAILABLE", "value": %d, "note": "%s"}\n'
+    with open(tmp_path / "events.jsonl", "w") as file:
+        for at in range(1_600_000):
+            file.write(line % (*divmod(at, 100), 7000 if at == 123_457 else 800 + at % 7, "x" * 30))
+    canvhal("plot", tmp_path / "events.jsonl", "-o", tmp_path / "plot.svg", preexec_fn=capped)
+    assert ">7000<" in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_stray_quote_spoils_only_its_own_line_of_a_csv(tmp_path):
+    rows = [f"{at},ENGINE_RPM,0,AVAILABLE,{800 + at // 4},,\n" for at in range(20_000)]
+    rows[5] = '5,ENGINE_RPM,0,AVAILABLE,"800,,\n'
+    (tmp_path / "events.csv").write_text("t,property,area,status,value,label,reason\n" + "".join(rows))
+    said = canvhal("plot", tmp_path / "events.csv", "-o", tmp_path / "plot.svg").stderr
+    assert ("events.csv:7: not an event; 1 such" in said, ">5000<" in (tmp_path / "plot.svg").read_text()) == (
+        True,
+        True,
+    )
+
+
+def test_sampling_skips_the_days_between_a_knobs_frames(tmp_path):
+    car = Car(tmp_path, DBC, SPEED + '[knob.dial]\nposition = "Gear"\n')
+    (tmp_path / "drive.log").write_text(
+        "".join(f"({1 + 86_000 * day}.000000) can0 101#0{day % 4}\n" for day in range(99))
+    )
+    said = canvhal("replay", tmp_path / "drive.log", "-p", car.profile, "--rate", 100, "--format", "jsonl").stdout
+    assert said.count("HW_ROTARY_INPUT") == 98
+
+
+def test_a_map_of_60000_keys(tmp_path):
+    keys = ",".join(f"{key}={key % 7}" for key in reversed(range(60_000)))
+    car = Car(tmp_path, DBC, vendor(1, more="") + f"map = {{{keys}}}\n")
+    codes = range(0, 60_000, 601)
+    frames = [car.frame(at, "Motion", Speed=code) for at, code in enumerate(codes)]
+    assert [value for _, value in car.values(frames)] == [code % 7 for code in codes]
