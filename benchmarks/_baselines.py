@@ -14,21 +14,18 @@ def _mapped_messages(dbc: str, ids: str) -> dict[int, object]:
     return {int(each): database.get_message_by_frame_id(int(each)) for each in ids.split(",")}
 
 
-def load(dbc: str, ids: str) -> None:
-    _mapped_messages(dbc, ids)
-
-
 def replay(dbc: str, ids: str, log: str) -> None:
     import can
 
     messages = _mapped_messages(dbc, ids)
     for frame in can.CanutilsLogReader(log):
         if message := messages.get(frame.arbitration_id):
-            message.decode(frame.data)  # type: ignore[attr-defined]
+            message.decode(frame.data, decode_choices=False)  # type: ignore[attr-defined]
 
 
-def receive(dbc: str, ids: str, descriptor: str) -> None:
-    """python-can's own receive path for SocketCAN, on the given socket."""
+def receive(dbc: str, ids: str, descriptor: str, line: str = "") -> None:
+    """python-can's own receive path for SocketCAN. With a line, the latest signals go there as JSON at 100 Hz."""
+    import json
     import select
 
     from can.interfaces.socketcan.constants import SO_TIMESTAMPNS
@@ -36,11 +33,17 @@ def receive(dbc: str, ids: str, descriptor: str) -> None:
 
     messages, bus = _mapped_messages(dbc, ids), socket.socket(fileno=int(descriptor))
     bus.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    latest, due = dict[str, object](), time.monotonic()
     print(flush=True)
-    while select.select([bus], [], [], None):
-        frame = capture_message(bus)
-        if frame and (message := messages.get(frame.arbitration_id)):
-            message.decode(frame.data)  # type: ignore[attr-defined]
+    while True:
+        if select.select([bus], [], [], max(0, due - time.monotonic()) if line else None)[0]:
+            frame = capture_message(bus)
+            if frame and (message := messages.get(frame.arbitration_id)):
+                latest |= message.decode(frame.data, decode_choices=False)  # type: ignore[attr-defined]
+        if line and time.monotonic() >= due:
+            due += 0.01
+            if latest:
+                os.write(int(line), json.dumps(list(latest.values())).encode() + b"\n")
 
 
 def timer(line: str) -> None:

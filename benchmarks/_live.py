@@ -1,11 +1,11 @@
 """A gateway on socket pairs that carry kernel CAN frames, and a client that notes when bytes arrive."""
 
+import ctypes
 import os
 import select
 import socket
 import struct
 import subprocess
-import sys
 import tempfile
 import time
 import tty
@@ -13,7 +13,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from benchmarks._shared import FIVE_SIGNALS, mustang
+from benchmarks._environments import python_of
+from benchmarks._shared import FIVE_SIGNALS, mapped_ids, mustang
 from canvhal.gateway.frames.logs.opening import frames_of, open_log
 from canvhal.gateway.link.client.session import ClientSession
 from canvhal.gateway.vhal.events import Event
@@ -64,6 +65,15 @@ class Wires:
         self.arrived_ns = 0
         self.session = ClientSession(lambda event: self.arrivals.append((self.arrived_ns, event)))
 
+    def filter_in_the_kernel(self) -> None:
+        """Lets only the mapped ids through, as SocketCAN's filters do. A socket pair takes them as classic BPF."""
+        load_word, jump_if_equal, accept, attach_filter = 0x20, 0x15, 0x06, 26
+        ids = [socket.htonl(each) for each in mapped_ids()]
+        steps = [(load_word, 0, 0, 0), *((jump_if_equal, len(ids) - at, 0, each) for at, each in enumerate(ids))]
+        steps += [(accept, 0, 0, 0), (accept, 0, 0, 72)]
+        program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+        self.far.setsockopt(socket.SOL_SOCKET, attach_filter, struct.pack("HP", len(steps), ctypes.addressof(program)))
+
     def read(self, timeout: float) -> bytes:
         if not select.select([self.line], [], [], max(0, timeout))[0]:
             return b""
@@ -77,11 +87,11 @@ class Wires:
 
     @contextmanager
     def gateway(self, rates: dict[str, float]) -> Iterator["subprocess.Popen[bytes]"]:
-        """Subscribes to properties by name, and waits for the first value."""
+        """Subscribes to properties by name, and waits until the first of them is announced."""
         with tempfile.TemporaryDirectory() as folder:
             options = ["--profile", FIVE_SIGNALS, "--interface", f"fd:{self.far.fileno()}", "--state-dir", folder]
             options += ["--serve", f"{os.ttyname(self.far_line)}?baud=921600"]
-            with running([sys.executable, "-c", _STALLABLE, "run", *options], self.far.fileno()) as process:
+            with running([python_of("ours"), "-P", "-c", _STALLABLE, "run", *options], self.far.fileno()) as process:
                 while not self.session.is_connected:
                     self.converse(0.002)
                 ids = {config["name"]: config["id"] for config in self.session.mirror.configs}

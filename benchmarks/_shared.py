@@ -2,14 +2,18 @@
 
 import os
 import resource
+import statistics
 import subprocess
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks._environments import ROOT, python_of
 from canvhal.gateway.profile.cache import load_plan
 
-CANVHAL = [sys.executable, "-m", "canvhal.host_tools"]
+# -P, or the checkout would be imported in place of what is installed.
+CANVHAL = [python_of("ours"), "-P", "-m", "canvhal.host_tools"]
 FIVE_SIGNALS = str(Path(__file__).with_name("five_signals.toml"))
 
 
@@ -40,7 +44,25 @@ def run_measured(command: list[str]) -> Cost:
 
 
 def report(work: str, ours: str, baseline: str, verdict: str) -> None:
-    print(f"  {work:<44} {ours:>16}   baseline {baseline:>16}   {verdict}", flush=True)
+    print(f"  {work:<44} {ours:>26}   baseline {baseline:>26}   {verdict}", flush=True)
+
+
+def spread(values: Sequence[float], digits: int, unit: str) -> str:
+    """The median, and the lowest and highest."""
+    return f"{statistics.median(values):.{digits}f}{unit} ({min(values):.{digits}f} to {max(values):.{digits}f})"
+
+
+def in_turns(rounds: int, *sides: Callable[[], float]) -> list[list[float]]:
+    """Each side's figures. They take turns, so that a busy spell of the machine meets all."""
+    return [list(each) for each in zip(*([side() for side in sides] for _ in range(rounds)), strict=True)]
+
+
+def compare(
+    work: str, ours: Sequence[float], theirs: Sequence[float], digits: int, unit: str, as_speed_up: bool = False
+) -> None:
+    """The ratio is taken within each round."""
+    ratios = [other / own if as_speed_up else own / other for own, other in zip(ours, theirs, strict=True)]
+    report(work, spread(ours, digits, unit), spread(theirs, digits, unit), spread(ratios, 2 - as_speed_up, "x"))
 
 
 def mustang(name: str) -> Path:
@@ -48,10 +70,14 @@ def mustang(name: str) -> Path:
 
 
 def baseline(name: str, *arguments: object) -> list[str]:
-    return [sys.executable, str(Path(__file__).with_name("_baselines.py")), name, *map(str, arguments)]
+    return [python_of("baseline"), "-P", str(Path(__file__).with_name("_baselines.py")), name, *map(str, arguments)]
 
 
-def ford_baseline(name: str, *arguments: object) -> list[str]:
-    """With the whole Ford DBC, and the ids that the five signals are in."""
-    ids = ",".join(str(message["id"]) for message in load_plan(FIVE_SIGNALS)["messages"])
-    return baseline(name, mustang("ford_lincoln_base_pt.dbc"), ids, *arguments)
+def mapped_ids(profile: str = FIVE_SIGNALS) -> list[int]:
+    return [message["id"] for message in load_plan(profile)["messages"]]
+
+
+def ford_baseline(name: str, *arguments: object, profile: str = FIVE_SIGNALS) -> list[str]:
+    """With the profile's own DBC, and the ids that it maps."""
+    ids = ",".join(map(str, mapped_ids(profile)))
+    return baseline(name, ROOT / "dbc" / "ford-mustang-s550" / "ford.dbc", ids, *arguments)

@@ -3,18 +3,19 @@
 import random
 import time
 from contextlib import suppress
+from functools import partial
 
 import cantools
 from cantools.database.can import Database, Message
 
-from benchmarks._shared import corpus, report
+from benchmarks._shared import compare, corpus, in_turns
 from benchmarks._tables import tables_for
+from canvhal.gateway._native import lib
 from canvhal.gateway.frames.decoder import Decoder
 from canvhal.gateway.frames.ring import EXTENDED, Frame, Ring
 from canvhal.gateway.plan import NEVER_NS
-from gateway._native import lib
 
-_FRAMES = 8192
+_FRAMES, _ROUNDS = 8192, 41
 
 
 def _frames(message: Message, chance: random.Random) -> list[Frame]:
@@ -27,30 +28,29 @@ def _frames(message: Message, chance: random.Random) -> list[Frame]:
     return frames
 
 
-def _native_seconds(database: Database, frames: list[Frame]) -> tuple[float, int]:
-    """The best of several rounds, and the number of signals that one gave."""
-    tables, ring, rounds = tables_for([database]), Ring(_FRAMES), []
-    decoder = Decoder(tables.messages, tables.inputs)
-    native = decoder.native
-    for _ in range(20):
-        for frame in frames:
-            ring.push(frame)
-        more, signals, started = True, 0, time.perf_counter()
+class _Native:
+    def __init__(self, database: Database, frames: list[Frame]) -> None:
+        tables, self._ring, self._frames = tables_for([database]), Ring(_FRAMES), frames
+        self._decoder = Decoder(tables.messages, tables.inputs)
+        self.signals = 0
+
+    def __call__(self) -> float:
+        """Nanoseconds a frame."""
+        native, ring = self._decoder.native, self._ring.pointer
+        for frame in self._frames:
+            self._ring.push(frame)
+        more, self.signals, started = True, 0, time.perf_counter_ns()
         while more:
-            more = lib.cv_decoder_drain(native, ring.pointer, NEVER_NS)
-            signals, native.change_count = signals + native.change_count, 0
-        rounds.append(time.perf_counter() - started)
-    return min(rounds), signals
+            more = lib.cv_decoder_drain(native, ring, NEVER_NS)
+            self.signals, native.change_count = self.signals + native.change_count, 0
+        return (time.perf_counter_ns() - started) / _FRAMES
 
 
-def _cantools_seconds(database: Database, frames: list[Frame], is_scaled: bool) -> float:
-    rounds = []
-    for _ in range(5):
-        started = time.perf_counter()
-        for frame in frames:
-            database.decode_message(frame.id, frame.data, decode_choices=is_scaled, scaling=is_scaled)
-        rounds.append(time.perf_counter() - started)
-    return min(rounds)
+def _cantools(database: Database, frames: list[Frame], is_scaled: bool) -> float:
+    started = time.perf_counter_ns()
+    for frame in frames:
+        database.decode_message(frame.id, frame.data, decode_choices=is_scaled, scaling=is_scaled)
+    return (time.perf_counter_ns() - started) / _FRAMES
 
 
 def main() -> None:
@@ -58,15 +58,17 @@ def main() -> None:
     assert isinstance(database, Database)
     choices = [found for message in database.messages if (found := _frames(message, chance))]
     frames = [chance.choice(choices[at % len(choices)]) for at in range(_FRAMES)]
-    ours, signals = _native_seconds(database, frames)
+    native = _Native(database, frames)
+    ours, raw, scaled = in_turns(
+        _ROUNDS, native, *(partial(_cantools, database, frames, each) for each in (False, True))
+    )
     expected = sum(len(database.decode_message(frame.id, frame.data)) for frame in frames)
-    assert signals == expected, f"{signals} signals, where cantools has {expected}"
-    for title, is_scaled in (("as it comes", True), ("told not to scale", False)):
-        theirs = _cantools_seconds(database, frames, is_scaled)
-        rates = f"{ours / _FRAMES * 1e9:.0f} ns/frame", f"{theirs / _FRAMES * 1e9:.0f} ns/frame"
-        report(f"Model 3, against cantools {title}", *rates, f"{theirs / ours:.0f}x")
+    assert native.signals == expected, f"{native.signals} signals, where cantools has {expected}"
+    compare("Model 3, raw values on both sides", ours, raw, 0, " ns", as_speed_up=True)
+    compare("against cantools as it comes, which scales", ours, scaled, 0, " ns", as_speed_up=True)
 
     unrelated = [Frame(0, 0, 0x7FE, bytes(8))] * _FRAMES
-    few, many = (_native_seconds(Database(database.messages[:n], strict=False), unrelated)[0] for n in (15, 150))
-    rates = f"{many / _FRAMES * 1e9:.1f} ns/frame", f"{few / _FRAMES * 1e9:.1f} ns/frame"
-    report("an unrelated frame, ten times the mapping", *rates, f"{many / few:.2f}x")
+    many, few = in_turns(
+        _ROUNDS, *(_Native(Database(database.messages[:n], strict=False), unrelated) for n in (150, 15))
+    )
+    compare("an unrelated frame, ten times the mapping", many, few, 1, " ns")

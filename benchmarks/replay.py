@@ -6,9 +6,10 @@ import re
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from benchmarks._shared import CANVHAL, FIVE_SIGNALS, Cost, ford_baseline, mustang, report, run_measured
+from benchmarks._shared import CANVHAL, FIVE_SIGNALS, compare, ford_baseline, in_turns, mustang, report, run_measured
 
 FRAMES = 3_000_000
 _LAP_S = 71
@@ -34,8 +35,8 @@ def _command(log: Path, profile: str = FIVE_SIGNALS) -> list[str]:
     return [*CANVHAL, "replay", str(log), "--profile", profile, "--format", "jsonl"]
 
 
-def _best(command: list[str]) -> Cost:
-    return min(run_measured(command) for _ in range(3))
+def _cpu_seconds(command: list[str]) -> float:
+    return run_measured(command).cpu_seconds
 
 
 def _instructions(command: list[str]) -> int:
@@ -47,16 +48,16 @@ def _instructions(command: list[str]) -> int:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         long, short, tiny = (_write_log(Path(name, f"{n}.log"), n) for n in (FRAMES, FRAMES // 10, 100))
-        theirs = run_measured(ford_baseline("replay", long)).cpu_seconds
-        for title, profile in (("whole profile", "ford-mustang-s550"), ("five signals", FIVE_SIGNALS)):
-            ours = _best(_command(long, profile))
-            ratio = f"{theirs / ours.cpu_seconds:.1f}x"
-            report(f"3 million frames, {title}", f"{ours.cpu_seconds:.2f} s CPU", f"{theirs:.2f} s CPU", ratio)
-        tenth, start = _best(_command(short)), _best(_command(tiny)).cpu_seconds
-        work, less = ours.cpu_seconds - start, tenth.cpu_seconds - start
-        report("ten times the log, after start-up", f"{work:.2f} s CPU", f"{less:.2f} s CPU", f"{work / less:.1f}x")
-        ratio = f"{ours.peak_mib / tenth.peak_mib:.2f}x"
-        report("ten times the log, memory", f"{ours.peak_mib:.1f} MiB", f"{tenth.peak_mib:.1f} MiB", ratio)
+        for title, profile in (("five signals", FIVE_SIGNALS), ("whole profile", "ford-mustang-s550")):
+            run_measured(_command(tiny, profile))  # for its cached plan
+            sides = _command(long, profile), ford_baseline("replay", long, profile=profile)
+            ours, theirs = in_turns(5, *(partial(_cpu_seconds, each) for each in sides))
+            compare(f"3 million frames, {title}", ours, theirs, 2, " s CPU", as_speed_up=True)
+        costs = [[run_measured(_command(log)) for log in (long, short, tiny)] for _ in range(5)]
+        work, less = ([each[at].cpu_seconds - each[2].cpu_seconds for each in costs] for at in (0, 1))
+        compare("ten times the log, after start-up", work, less, 2, " s CPU")
+        most, least = ([each[at].peak_mib for each in costs] for at in (0, 1))
+        compare("ten times the log, memory", most, least, 1, " MiB")
         if shutil.which("valgrind"):
             each = (_instructions(_command(short)) - _instructions(_command(tiny))) / (FRAMES // 10)
             few = _write_log(Path(name, "few.log"), 20_100)

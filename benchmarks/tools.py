@@ -1,11 +1,10 @@
 """What a person waits for: the help text, and a client that takes many fast properties."""
 
-import statistics
 import subprocess
-import sys
 import time
+from functools import partial
 
-from benchmarks._shared import CANVHAL, report
+from benchmarks._shared import CANVHAL, compare, in_turns
 from canvhal.gateway.engine.core import Engine
 from canvhal.gateway.link.client.session import ClientSession
 from canvhal.gateway.link.server.hub import Hub, documents_of
@@ -40,13 +39,8 @@ def _link_costs() -> tuple[float, float]:
 
 
 def main() -> None:
-    commands = [*CANVHAL, "--help"], [sys.executable, "-c", "import typer"]
-    ours, theirs = (statistics.median(_seconds(command) for _ in range(9)) for command in commands)
-    report("canvhal --help, against importing Typer", f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f}x")
-    client, gateway = _link_costs()
-    report(
-        "a value at the client, against the gateway",
-        f"{client:.1f} µs",
-        f"{gateway:.1f} µs",
-        f"{client / gateway:.1f}x",
-    )
+    commands = [*CANVHAL, "--help"], [CANVHAL[0], "-c", "import typer"]
+    ours, theirs = in_turns(11, *(partial(_seconds, command) for command in commands))
+    compare("canvhal --help, against importing Typer", ours, theirs, 2, " s")
+    client, gateway = zip(*(_link_costs() for _ in range(5)), strict=True)
+    compare("a value at the client, against the gateway", client, gateway, 1, " µs")

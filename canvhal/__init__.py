@@ -23,10 +23,10 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'canvhal' has no attribute '{name}'")
-        return getattr(__import__(f"canvhal.{_HOMES[name]}", fromlist=[name]), name)
+        return getattr(__import__(f"canvhal.{_HOMES[name]}", None, None, [name]), name)
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *_HOMES})
+        return sorted(set(globals()) | set(_HOMES))
 
 
 __all__ = ["Bench", "CanvhalError", "Client", "Profile", "Value", "connect", "load_profile", "replay"]

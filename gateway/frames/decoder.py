@@ -4,11 +4,11 @@ import struct
 from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from canvhal.gateway._native import ffi, lib
 from canvhal.gateway.engine.integrity import ALGORITHMS, TERMS, covered_bits
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.ring import Ring
 from canvhal.gateway.plan import NEVER_NS, Field, Input, IntegritySpec, Message, has_senders
-from gateway._native import ffi, lib
 
 # Time in nanoseconds, raw value, input index, flags: cv_change in native/decoder.h.
 Change = tuple[int, Any, int, int]

@@ -8,10 +8,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from canvhal.gateway._native import ffi, lib
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.ring import Ring
 from canvhal.gateway.storage import sync
-from gateway._native import ffi, lib
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gateway._native import ffi, lib
+from canvhal.gateway._native import ffi, lib
 
 EXTENDED: int = lib.CV_FRAME_EXTENDED
 FD: int = lib.CV_FRAME_FD

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from typing import Any
 
+from canvhal.gateway._native import lib
 from canvhal.gateway.frames.buses.live_bus import Sink
 from canvhal.gateway.frames.buses.opening import open_bus
 from canvhal.gateway.frames.pipeline import Pipeline
@@ -12,7 +13,6 @@ from canvhal.gateway.frames.recording import Recorder
 from canvhal.gateway.frames.ring import Ring
 from canvhal.gateway.link.server.hub import Clock
 from canvhal.gateway.plan import Plan, transmittable
-from gateway._native import lib
 
 # A second and a half of two saturated 1 Mbit/s buses.
 RING_FRAMES = 1 << 16

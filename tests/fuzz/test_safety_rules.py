@@ -44,7 +44,7 @@ BREAKS = {
     "one in flight": (LANE, "            return codes.TRY_AGAIN", "            pass"),
     "taking back": (LANE, "fate = self._outlet.take_back()", "fate = None"),
     "unknown fate": (LANE, "if self.is_stuck or now_ns <", "if now_ns <"),
-    "inverse": ("gateway/profile/properties/writing.py", "        if is_own:", "        if False:"),
+    "inverse": ("gateway/profile/properties/writing.py", "    if is_own:", "    if False:"),
     "ambiguous inverse": (
         "gateway/profile/properties/inverse.py",
         "setdefault(value, raw) != raw",

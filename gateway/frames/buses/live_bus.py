@@ -4,9 +4,9 @@ import logging
 import threading
 from typing import Any, NamedTuple
 
+from canvhal.gateway._native import ffi, lib
 from canvhal.gateway.frames.ring import Ring
 from canvhal.gateway.plan import Bus
-from gateway._native import ffi, lib
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ import struct
 from contextlib import suppress
 from typing import Any
 
+from canvhal.gateway._native import ffi, lib
 from canvhal.gateway.frames.buses import netlink
 from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
 from canvhal.gateway.plan import Bus
-from gateway._native import ffi, lib
 
 _EXTENDED_ID, _REMOTE_ID = 0x80000000, 0x40000000
 _MAX_FILTERS = 512

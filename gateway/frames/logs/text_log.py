@@ -5,13 +5,13 @@ import re
 from collections import Counter
 from contextlib import suppress
 
+from canvhal.gateway._native import ffi, lib
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.logs.formats import asc, candump, crtd, tables, trc
 from canvhal.gateway.frames.logs.formats.lines import Format, Line
 from canvhal.gateway.frames.logs.log_bytes import LogBytes
 from canvhal.gateway.frames.ring import ERROR, REMOTE, Frame, Ring
 from canvhal.gateway.text import sniff_encoding
-from gateway._native import ffi, lib
 
 MAX_LINE = 4096
 # The format must show within this much text.

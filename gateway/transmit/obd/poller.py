@@ -46,7 +46,7 @@ class Poller(Rule):
         self._is_roused = True
         self._survey = Survey(engine, spec, lambda: self._now_ns)
         # None stands for the listed message's own id.
-        self._request_ids: deque[int | None] = deque([*spec["request_ids"]] or [None])
+        self._request_ids = deque[int | None](spec["request_ids"]) or deque([None])
         self._probes_left = len(self._request_ids)
         # None until a probe has been answered.
         self._dialogue: Dialogue | None = None

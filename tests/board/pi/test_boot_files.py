@@ -5,12 +5,9 @@ import tomllib
 import pytest
 
 from board.pi.boot_files import edit_cmdline, edit_config
+from tests.support.card import CMDLINE, CONFIG
 from tests.support.tools import ROOT
 
-CONFIG = (
-    "# Gr\xfc\xdfe\ndtparam=audio=on\ndtoverlay=mcp2515-can0,oscillator=8000000\n[cm5]\ndtoverlay=dwc2,dr_mode=host\n"
-)
-CMDLINE = "console=serial0,115200 console=tty1 root=PARTUUID=1234-02 rootwait\n"
 HATS = tomllib.loads((ROOT / "board/pi/hats.toml").read_text())
 
 

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from canvhal.gateway.link.client.client import Client
-from tests.board.pi.test_boot_files import CMDLINE
+from tests.support.card import CMDLINE
 from tests.support.cars import Car
 from tests.support.guest import Guest
 from tests.support.live import DBC

@@ -1,0 +1,50 @@
+"""The wheel, as pip builds it from a source distribution, in a project that has a `gateway` of its own."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from tests.support.tools import ROOT
+
+OWN_TEST = """
+import sys
+import gateway
+
+def test_nothing_is_loaded_before_the_fixture_is_used():
+    assert {name for name in sys.modules if name.startswith("canvhal")} == {"canvhal", "canvhal._pytest_plugin"}
+
+def test_both(canvhal_bench):
+    import canvhal
+    bench = canvhal_bench("demo")
+    bench.set({"SpeedValid": 1, "Lever": "Drive", "Speed": 36})
+    bench.expect("PERF_VEHICLE_SPEED", 10)
+    assert (gateway.OWNER, "installed" in canvhal.__file__) == ("the user", True)
+"""
+
+
+@pytest.mark.slow
+def test_it_installs_one_name(tmp_path):
+    def build(kind, source):
+        script = f"from setuptools import build_meta; build_meta.build_{kind}({str(tmp_path)!r})"
+        subprocess.run([sys.executable, "-c", script], cwd=source, check=True, capture_output=True)
+
+    build("sdist", ROOT)
+    subprocess.run(["tar", "-xf", *tmp_path.glob("*.tar.gz")], cwd=tmp_path, check=True)
+    build("wheel", next(tmp_path.glob("canvhal-*/")))
+    with zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
+        assert {name.split("/")[0] for name in wheel.namelist() if ".dist-info/" not in name} == {"canvhal"}
+        wheel.extractall(tmp_path / "installed")
+
+    project = tmp_path / "project"
+    (project / "gateway").mkdir(parents=True)
+    (project / "gateway" / "__init__.py").write_text('OWNER = "the user"')
+    (project / "test_own.py").write_text(OWN_TEST)
+    # -S keeps this checkout's editable install out of it.
+    paths = [str(tmp_path / "installed"), *(path for path in sys.path if path.endswith("site-packages"))]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+    command = [sys.executable, "-S", "-m", "pytest", "-q"]
+    result = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
+    assert "2 passed" in result.stdout, result.stdout + result.stderr
