@@ -13,7 +13,9 @@ install: $(VENV)/installed
 demo: $(VENV)/installed
 	$(BIN)/canvhal demo
 
+# The tests start the command hundreds of times, and PYTHONDONTWRITEBYTECODE would have each start compile it.
 test: $(VENV)/installed-test
+	$(BIN)/python -m compileall -q canvhal gateway host_tools
 	$(PYTEST) -q -n auto --dist loadfile
 
 test-slow: $(VENV)/installed-test

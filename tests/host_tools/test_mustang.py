@@ -48,6 +48,7 @@ def test_the_summary_accounts_for_every_frame(replayed):
     assert "87079 frames read in 70.37 s of log time: 13368 mapped, 73711 unknown, 0 rejected" in replayed.stderr
 
 
+@pytest.mark.slow
 def test_watch_gets_the_same_values_through_a_serial_port(log, replayed, short_tmp):
     port = short_tmp / "port"
     with canvhal_running("replay", log, *PROFILE, "--serve", f"pty:{port}", "--speed", 12, "--wait"):
