@@ -14,7 +14,6 @@ from canvhal.gateway.frames.ring import Frame
 from canvhal.gateway.profile.cache import load_plan
 from canvhal.host_tools.demo.drive import demo_frames
 
-
 _ROUNDS = 5
 
 
