@@ -26,7 +26,7 @@ _BITS = re.compile(r"(?<![\w.+-])([0-9]{1,9})\s*+\|\s*+([0-9]{1,9})\s*+@\s*+([01
 _FACTORS = re.compile(r"\(([^(),]*+),([^(),]*+)\)")
 _LIMITS = re.compile(r"\s*+\[([^][|]*+)\|([^][|]*+)\]")
 _UNIT = re.compile(rf"\s*+({STRING})")
-_NODES = re.compile(r"(?:\s*+,\s*+|[^\n])*+")
+_NODES = re.compile(r"(?>\s*+,\s*+|[^\n])*+")
 _PLAIN_NUMBER = re.compile(r"\s*+[-+]?[0-9]++\.?[0-9]*+(?:[eE][-+]?[0-9]++)?\s*+")
 _MARKER = re.compile(r"M|m[0-9]{1,19}M?|m")
 # What is left of a BO_ line that is misspelt or switched off.

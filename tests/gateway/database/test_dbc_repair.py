@@ -1,6 +1,8 @@
 """The repair step, held to cantools on sound files and to the text's own numbers on broken ones."""
 
 import re
+import shutil
+import subprocess
 from contextlib import suppress
 
 import cantools
@@ -12,6 +14,7 @@ from canvhal.gateway.database.loading import MAX_BYTES, load_database
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import decode_text
 from tests.support.cars import DBC_HEAD, Car
+from tests.support.tools import ROOT
 
 MOTION = """BO_ 256 Motion: 8 Car
  SG_ Speed : 7|16@0+ (0.25,-3) [0|655] "°/s" Car
@@ -161,6 +164,19 @@ def test_other_formats_are_told_by_their_content(tmp_path, file_format):
 def test_what_is_no_database_is_refused_with_the_cause(tmp_path, content, cause):
     with pytest.raises(CanvhalError, match=cause):
         load(tmp_path, content)
+
+
+def test_the_systems_own_python_reads_a_dbc_as_this_one_does():
+    """Debian 12's has a fault in its regular expressions that later 3.11s lack."""
+    if not (system := shutil.which("python3.11", path="/usr/bin")):
+        pytest.skip("the system has no Python 3.11")
+    script = (
+        "from canvhal.gateway.database.dbc.statements import split_statements as split\n"
+        "print([each.keyword for each in split(open(0).read())])"
+    )
+    text = "NS_ :\n\nBS_:\nBU_: Car\n" + MOTION.replace("°", "") + 'CM_ "C:\\";\nVAL_ 256 Lever 0 "P";\n'
+    said = subprocess.check_output([system, "-c", script], input=text, text=True, cwd=ROOT)
+    assert said.strip() == str(["NS_", "BS_", "BU_", "BO_", "SG_", "SG_", "CM_", "VAL_"])
 
 
 PIECES = [*'";:|@()[],.-\n\\ 0189mM', "BO_", "SG_", "CM_", "VAL_", "BA_", "SG_MUL_VAL_", "SIG_VALTYPE_", "1e999", "é"]
