@@ -16,7 +16,7 @@ from canvhal.gateway.plan import Bus, Plan, transmittable
 from canvhal.gateway.resources import data_folder
 from canvhal.host_tools.deploy import binaries
 from canvhal.host_tools.deploy.hats import Hat
-from canvhal.host_tools.hardware.refusals import demand_bitrate, refuse_fd_on_mcp2515, uses_fd
+from canvhal.host_tools.hardware.refusals import demand_bitrate, need_for_fd, refuse_fd_on_mcp2515
 
 FORMAT = 1
 _STATE = "--state-dir=/var/lib/canvhal"
@@ -50,21 +50,21 @@ def _place_on_hat(plan: Plan, hat: Hat) -> None:
         raise CanvhalError("two buses are on one port. Give each its own with --interface BUS=NAME")
 
 
-def _port_settings(bus: Bus, hat: Hat, is_fd: bool, sends: bool) -> list[str]:
+def _port_settings(bus: Bus, hat: Hat, fd_need: str | None, sends: bool) -> list[str]:
     """Arguments of `ip link set`."""
     if not bus["interface"].startswith("vcan"):
         demand_bitrate(bus)
     is_on_hat = bus["interface"] in hat.devices
     if is_on_hat and hat.chip == "mcp2515":
-        refuse_fd_on_mcp2515(bus, is_fd)
-    if is_fd and not bus["data_bitrate"] and not bus["interface"].startswith("vcan"):
+        refuse_fd_on_mcp2515(bus, fd_need)
+    if fd_need and not bus["data_bitrate"] and not bus["interface"].startswith("vcan"):
         raise CanvhalError(
             f"bus {bus['name']} uses CAN FD. Add `data_bitrate = 2000000`, or its real one, to the profile."
         )
     if is_on_hat and hat.chip == "mcp2515" and hat.crystal == 8_000_000 and (bus["bitrate"] or 0) > 800_000:
         raise CanvhalError(f"an MCP2515 with an 8 MHz crystal has no valid bit timing for {bus['bitrate']} bit/s")
     settings = ["type", "can", "bitrate", str(bus["bitrate"]), "listen-only", "off" if sends else "on"]
-    if is_fd:
+    if fd_need:
         settings += ["dbitrate", str(bus["data_bitrate"]), "fd", "on"]
     elif is_on_hat and hat.chip == "mcp251xfd":
         settings += ["fd", "off"]
@@ -83,8 +83,8 @@ def describe(plan: Plan, hat: Hat, serial: list[str], may_transmit: bool, bridge
     sent = transmittable(plan) if may_transmit else []
     ports = {}
     for number, bus in enumerate(plan["buses"]):
-        is_fd = uses_fd(plan, number, sent)
-        ports[bus["interface"]] = _port_settings(bus, hat, is_fd, any(each["bus"] == number for each in sent))
+        fd_need = need_for_fd(plan, number, sent)
+        ports[bus["interface"]] = _port_settings(bus, hat, fd_need, any(each["bus"] == number for each in sent))
     served = [f"--serve={each}" for each in (f"unix:{DEPLOYED_SOCKET}", *(each.text for each in endpoints))]
     bridged = bridge and [f"unix:{DEPLOYED_SOCKET}", f"--grpc={bridge.address}", f"--android={bridge.android}", _STATE]
     return {

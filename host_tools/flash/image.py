@@ -17,7 +17,7 @@ from canvhal.host_tools.flash.chip import acceptance, bit_timing
 from canvhal.host_tools.flash.generator import decoder_source
 from canvhal.host_tools.flash.linker import link
 from canvhal.host_tools.flash.plan_files import store_plan
-from canvhal.host_tools.hardware.refusals import demand_bitrate, refuse_fd_on_mcp2515, uses_fd
+from canvhal.host_tools.hardware.refusals import demand_bitrate, need_for_fd, refuse_fd_on_mcp2515
 
 # By the number in sys.implementation._mpy. Only the interrupt handler is compiled to machine code.
 _ARCHITECTURES = {2: "x64", 4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 8: "armv7emdp"}
@@ -62,7 +62,7 @@ def _refuse_the_impossible(plan: Plan, may_transmit: bool) -> None:
     name, buses = plan["name"], plan["buses"]
     if len(buses) != 1:
         raise CanvhalError(f"{name} has {len(buses)} buses, and a board has one MCP2515. Use a Raspberry Pi.")
-    refuse_fd_on_mcp2515(buses[0], uses_fd(plan, 0, transmittable(plan) if may_transmit else []))
+    refuse_fd_on_mcp2515(buses[0], need_for_fd(plan, 0, transmittable(plan) if may_transmit else []))
     demand_bitrate(buses[0])
     if may_transmit and "obd" in plan["sections"]:
         raise CanvhalError(

@@ -4,16 +4,18 @@ from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.plan import Bus, ListedSpec, Plan
 
 
-def uses_fd(plan: Plan, number: int, sent: list[ListedSpec]) -> bool:
+def need_for_fd(plan: Plan, number: int, sent: list[ListedSpec]) -> str | None:
+    """The first message or key that makes a bus CAN FD."""
     bus = plan["buses"][number]
-    reads_fd = any(each["length"] > 8 and each["bus"] == number for each in plan["messages"])
-    sends_fd = any(each["fd"] and each["bus"] == number for each in sent)
-    return bus["fd"] or bool(bus["data_bitrate"]) or reads_fd or sends_fd
+    needs = [each["name"] for each in plan["messages"] if each["length"] > 8 and each["bus"] == number]
+    needs += [each["name"] for each in sent if each["fd"] and each["bus"] == number]
+    needs += [key for key, is_set in (("fd", bus["fd"]), ("data_bitrate", bus["data_bitrate"])) if is_set]
+    return needs[0] if needs else None
 
 
-def refuse_fd_on_mcp2515(bus: Bus, is_fd: bool) -> None:
-    if is_fd:
-        raise CanvhalError(f"bus {bus['name']} uses CAN FD, which an MCP2515 cannot read")
+def refuse_fd_on_mcp2515(bus: Bus, need: str | None) -> None:
+    if need:
+        raise CanvhalError(f"bus {bus['name']} uses CAN FD ({need}), which an MCP2515 cannot read")
 
 
 def demand_bitrate(bus: Bus) -> None:
