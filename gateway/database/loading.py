@@ -59,11 +59,11 @@ def _encoding_repairs(source: bytes) -> list[Note]:
 def _batches(messages: list[DbcMessage]) -> Iterator[list[DbcMessage]]:
     batch, size = list[DbcMessage](), 0
     for message in messages:
-        batch.append(message)
-        size += 1 + len(message.signals)
-        if size >= _BATCH_SIZE:
+        if batch and size + len(message.signals) >= _BATCH_SIZE:
             yield batch
             batch, size = [], 0
+        batch.append(message)
+        size += 1 + len(message.signals)
     if batch:
         yield batch
 

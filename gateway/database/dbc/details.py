@@ -103,7 +103,7 @@ class DetailReader:
         if not quote:
             self._note("dropped a comment that has no quoted text")
             return
-        if not re.fullmatch(r'"(?:\\"|[^"])*"', string):
+        if not string[1:].endswith('"') or '"' in string[1:-1].replace('\\"', ""):
             self._note("mended the comment's quotes")
             string = string.removesuffix(";").removesuffix('"') + '"'
         if not words or words[0] in ("BU_", "EV_"):

@@ -14,9 +14,9 @@ _OBJECTS = ("BO_", "SG_", "BU_", "EV_")
 
 # A group that repeats possessively is atomic too. Otherwise Python 3.11.2, Debian 12's, keeps part of a failed repeat.
 # A backslash before the line's last quote is a Windows path or a double-byte character, not an escape.
-STRING = r'"(?>[^"\\]|\\"(?![ \t]*;?[ \t]*(?:\n|\Z))|\\)*+"'
+STRING = r'"(?>[^"\\]++|\\"(?![ \t]*;?[ \t]*(?:\n|\Z))|\\)*+"'
 _LINE_STRING = re.compile(STRING.replace(r'[^"\\]', r'[^"\\\n]'))
-_LONG_STRING = re.compile(r'"(?>[^"\\]|\\"(?![ \t]*;)|\\)*+"')
+_LONG_STRING = re.compile(r'"(?>[^"\\]++|\\"(?![ \t]*;)|\\)*+"')
 _STRING_END = re.compile(r"\s*+;")
 _LANDMARK = re.compile(r'"|//[^\n]*|;|\b(?:[A-Za-z_]{2,16}_|VERSION)\b')
 _STATEMENT_LINE = re.compile(r"\n[ \t]*+(?:BO_|SG_|CM_|BA_|VAL_|SIG_)")

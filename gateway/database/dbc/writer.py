@@ -6,6 +6,8 @@ from canvhal.gateway.database.dbc.details import ATTRIBUTES, FRAME_FORMATS
 from canvhal.gateway.database.dbc.model import EXTENDED_FLAG, DbcFile, DbcMessage, DbcSignal
 
 _NOBODY = "Vector__XXX"
+# cantools takes a hundred times the size of a string to find its end.
+_LONGEST_COMMENT = 1 << 16
 _TYPES = {str: "STRING", int: "INT 0 0", float: "FLOAT 0 0"}
 
 
@@ -40,7 +42,7 @@ def _signal(signal: DbcSignal, is_multiplexer: bool) -> str:
 
 def _signal_details(signal: DbcSignal, target: str) -> Iterator[str]:
     if signal.comment is not None:
-        yield f"CM_ SG_ {target} {_quoted(signal.comment)};"
+        yield f"CM_ SG_ {target} {_quoted(signal.comment[:_LONGEST_COMMENT])};"
     if signal.choices:
         yield f"VAL_ {target} {' '.join(f'{code} {_quoted(text)}' for code, text in signal.choices.items())};"
     if signal.is_float:
@@ -59,7 +61,7 @@ def _message(message: DbcMessage, key: int) -> Iterator[str]:
     if len(senders) > 1:
         yield f"BO_TX_BU_ {key} : {','.join(senders)};"
     if message.comment is not None:
-        yield f"CM_ BO_ {key} {_quoted(message.comment)};"
+        yield f"CM_ BO_ {key} {_quoted(message.comment[:_LONGEST_COMMENT])};"
     yield from _attributes(message.attributes, f"BO_ {key}")
     for signal in message.signals:
         yield from _signal_details(signal, f"{key} {signal.name}")
