@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -14,6 +14,7 @@ from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake, 
 from canvhal.gateway.text import decode_text, read_limited
 
 MAX_BYTES = 1 << 20
+_MOST_WRONG_KEYS = 20
 
 _KEY = r"""(?:[\w-]+|"[^"\n]*"|'[^'\n]*')"""
 _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
@@ -117,6 +118,15 @@ class Document:
             self.report(path, str(error))
         except AlreadyReported:
             pass
+
+    def until_hopeless(self, path: KeyPath, keys: Iterable[str]) -> Iterator[str]:
+        """The keys of a map, while few have been wrong: each suggestion costs a search of all names."""
+        before = len(self.problems)
+        for key in keys:
+            if len(self.problems) - before >= _MOST_WRONG_KEYS:
+                self.report((*path, key), f"after {_MOST_WRONG_KEYS} mistakes, the rest of this map was not read")
+                return
+            yield key
 
     def entries(self, *path: str) -> Iterator[tuple[str, KeyPath, Any]]:
         """The name, path and content of each entry in a table of named entries."""

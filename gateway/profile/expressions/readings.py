@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
+
+from cantools.database.can import Signal
 
 from canvhal.gateway.errors import did_you_mean
 from canvhal.gateway.profile.error_codes import Ranges, code_names, float_code, holds, is_quantity
@@ -23,13 +26,21 @@ def raw_value(ref: SignalRef, value: Fraction) -> Fraction:
     return (value - exact.meant_fraction(ref.signal.offset)) / (exact.meant_fraction(ref.signal.scale) or 1)
 
 
+@lru_cache(maxsize=4)
+def _codes_by_name(signal: Signal, bits: int, is_signed: bool) -> dict[str, list[int]]:
+    """A map asks once for each of its keys. The layout is an argument, since a profile may correct it."""
+    codes: dict[str, list[int]] = {}
+    for code, name in code_names(signal).items():
+        codes.setdefault(name, []).append(code)
+    return codes
+
+
 def named_codes(ref: SignalRef, name: str) -> list[int]:
     """The raw codes that the signal's value table calls by this name."""
-    table = code_names(ref.signal)
-    codes = [code for code, choice in table.items() if choice == name]
-    if not codes:
-        raise Mistake(f"'{name}' is not in the value table of {ref.name}.{did_you_mean(name, table.values())}")
-    return codes
+    codes = _codes_by_name(ref.signal, ref.signal.length, ref.signal.is_signed)
+    if name not in codes:
+        raise Mistake(f"'{name}' is not in the value table of {ref.name}.{did_you_mean(name, codes)}")
+    return codes[name]
 
 
 def named_value(ref: SignalRef, name: str) -> list[float]:

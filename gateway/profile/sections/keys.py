@@ -69,7 +69,8 @@ class _Keyboard:
 
     def _map(self, table: KeysTable, term: Term, path: KeyPath) -> list[list[Any]]:
         rows: list[list[Any]] = []
-        for code, names in table.map.items():
+        for code in self._builder.document.until_hopeless((*path, "map"), table.map):
+            names = table.map[code]
             with self._builder.document.entry((*path, "map", code)):
                 keys = [self._key(name, table) for name in (names if isinstance(names, list) else [names])]
                 add_to_map(rows, code, term, keys)
