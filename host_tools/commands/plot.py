@@ -61,7 +61,9 @@ def _from_events(panels: "Panels", path: str) -> tuple[float, float]:
             panels.declare(Panel.of_android(event.property))
         panels.add(event.property, area_name(event.property, event.area), event.t, event.value, event.label)
         first, last = min(first, event.t), max(last, event.t)
-    return (first, last) if panels.by_name else (0, 0)
+    if not panels.by_name:
+        raise CanvhalError(f"{path}: no line of it is an event")
+    return first, last
 
 
 def command(

@@ -9,10 +9,16 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
-from canvhal.host_tools.plot.panels import Panel, items_of
+from canvhal.host_tools.plot.panels import MAX_CURVES, TOO_MANY_CURVES, Panel, Track, items_of
 
 _WHEELS = ("front left", "front right", "rear right", "rear left")
+_LEGEND_ROWS, _LEGEND_COLUMNS = 6, 3
+
+
+def _columns(track: Track) -> int:
+    return max((len(items_of(value)) for value in track.values if value is not None), default=0)
 
 
 def _draw_panel(axes: Axes, panel: Panel, start: float, end: float) -> None:
@@ -24,7 +30,7 @@ def _draw_panel(axes: Axes, panel: Panel, start: float, end: float) -> None:
         value: level for level, value in enumerate(sorted(names, key=lambda value: (isinstance(value, str), value)))
     }
     for area, track in panel.tracks.items():
-        columns = max((len(items_of(value)) for value in track.values if value is not None), default=0)
+        columns = _columns(track)
         is_ticks = panel.name == "WHEEL_TICK" and columns == 5
         for column in range(is_ticks, columns):
             points: list[tuple[float, float]] = []
@@ -46,12 +52,16 @@ def _draw_panel(axes: Axes, panel: Panel, start: float, end: float) -> None:
         axes.set_ylim(-0.5, len(levels) - 0.5)
     axes.set_title(printable(panel.name) + f"  ({printable(panel.unit)})" * bool(panel.unit), loc="left", fontsize=9)
     axes.grid(alpha=0.25)
-    if any(not str(line.get_label()).startswith("_") for line in axes.lines):
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7, frameon=False)
+    named = sum(not str(line.get_label()).startswith("_") for line in axes.lines)
+    if 0 < named <= _LEGEND_ROWS * _LEGEND_COLUMNS:
+        columns = math.ceil(named / _LEGEND_ROWS)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7, frameon=False, ncols=columns)
 
 
 def draw(panels: Iterable[Panel], title: str, output: Path, start: float, end: float) -> None:
     panels = list(panels)
+    if sum(_columns(track) for panel in panels for track in panel.tracks.values()) > MAX_CURVES:
+        raise CanvhalError(TOO_MANY_CURVES)
     # Names come from users' files: a $ in one must not start a formula.
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 8, "svg.fonttype": "none"}):
         figure = Figure(figsize=(10, 0.7 + 1.35 * len(panels)), layout="constrained")

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, zip_longest
+from operator import itemgetter
 from typing import Any
 
 from canvhal.gateway.errors import CanvhalError
@@ -14,25 +15,35 @@ _MAX_AREAS, _MAX_NAMES, _MAX_PROPERTIES = 64, 256, 4096
 _USUAL = ("PERF_VEHICLE_SPEED", "GEAR_SELECTION", "WHEEL_TICK", "TIRE_PRESSURE", "NIGHT_MODE")
 # A long track is cut into this many stretches of time, a few for each pixel, and each keeps its extremes.
 _STRETCHES = 4000
-_THIN_BEYOND = 20_000
+# The numbers and names that all tracks together may hold. Many curves get fewer stretches each.
+_MOST_ITEMS = 600_000
+MAX_CURVES = 2048
+TOO_MANY_CURVES = f"a plot has at most {MAX_CURVES} curves, of areas and vectors' items. Choose fewer with --property."
+
+_Point = tuple[float, Any]
 
 
 def items_of(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _telling(values: list[Any], places: list[int]) -> set[int]:
-    """Of a stretch: its ends, each column's lowest and highest, each name, and a gap."""
-    numbers = [at for at in places if values[at] is not None and not isinstance(values[at], str)]
-    kept = {
-        places[0],
-        places[-1],
-        *{values[at]: at for at in places if values[at] is None or isinstance(values[at], str)}.values(),
-    }
-    for column in range(max((len(items_of(values[at])) for at in numbers), default=0)):
-        ranked = [(items[column], at) for at in numbers if column < len(items := items_of(values[at]))]
-        kept |= {min(ranked)[1], max(ranked)[1]}
-    return kept
+def _telling(points: list[_Point]) -> list[_Point]:
+    """Of a stretch: its ends, its lowest and highest, each name, and a gap."""
+    if len(points) <= 4:
+        return points
+    values = [value for _, value in points]
+    kept = {0, len(points) - 1}
+    kept |= {*{value: at for at, value in enumerate(values) if value is None or isinstance(value, str)}.values()}
+    if numbers := [(value, at) for at, value in enumerate(values) if isinstance(value, int | float)]:
+        kept |= {min(numbers)[1], max(numbers)[1]}
+    result = [(at, points[at]) for at in kept]
+    if places := [at for at, value in enumerate(values) if isinstance(value, list)]:
+        # Each item has its extremes in another vector, so they are gathered into two that last no time.
+        vectors, first = [values[at] for at in places], places[0]
+        for pick, padding in ((min, math.inf), (max, -math.inf)):
+            result.insert(0, (first, (points[first][0], list(map(pick, zip_longest(*vectors, fillvalue=padding))))))
+        result += [] if first in kept else [(first, points[first])]
+    return [point for _, point in sorted(result, key=itemgetter(0))]
 
 
 @dataclass
@@ -43,23 +54,15 @@ class Track:
     values: list[Any] = field(default_factory=list)
     labels: dict[Any, str] = field(default_factory=dict)
     names: set[str] = field(default_factory=set)
-    _thin_at: int = 5 * _THIN_BEYOND
 
-    def add(self, time: float, value: Any) -> None:
-        self.times.append(time)
-        self.values.append(value)
-        if len(self.times) > self._thin_at:
-            self.thin()
-            self._thin_at = max(self._thin_at, 2 * len(self.times))
-
-    def thin(self) -> None:
-        if len(self.times) <= _THIN_BEYOND:
+    def thin(self, stretches: int = _STRETCHES) -> None:
+        if len(self.times) <= 5 * stretches:
             return
-        times, first = self.times, min(self.times)
-        width = (max(times) - first) / _STRETCHES or 1
-        stretches = groupby(sorted(range(len(times)), key=times.__getitem__), lambda at: (times[at] - first) // width)
-        kept = sorted(at for _, places in stretches for at in _telling(self.values, list(places)))
-        self.times, self.values = [times[at] for at in kept], [self.values[at] for at in kept]
+        points = sorted(zip(self.times, self.values, strict=True), key=itemgetter(0))
+        first, width = points[0][0], (points[-1][0] - points[0][0]) / stretches or 1
+        groups = groupby(points, lambda point: (point[0] - first) // width)
+        kept = [point for _, group in groups for point in _telling(list(group))]
+        self.times, self.values = [time for time, _ in kept], [value for _, value in kept]
 
 
 @dataclass
@@ -89,7 +92,8 @@ class Panel:
             track.names.add(value)
         elif (label or isinstance(value, bool)) and len(track.labels) < _MAX_NAMES:
             track.labels[value] = printable(label or str(value).lower())
-        track.add(time, value)
+        track.times.append(time)
+        track.values.append(value)
         return track
 
 
@@ -101,6 +105,7 @@ class Panels:
         self._wanted = [name.casefold() for name in wanted]
         self._start, self._end = -math.inf if start is None else start, math.inf if end is None else end
         self._kept: dict[str, Panel] = {}
+        self._items, self._stretches = 0, _STRETCHES
 
     def declare(self, panel: Panel) -> None:
         name = panel.name
@@ -115,6 +120,20 @@ class Panels:
             track = panel.add(area, time, value, label)
             if time < self._start and len(track.times) > 1 and track.times[-2] <= time:  # only the last one shows
                 del track.times[-2], track.values[-2]
+            self._items += len(value) + 1 if isinstance(value, list) else 1
+            if self._items > _MOST_ITEMS:
+                self._thin()
+
+    def _thin(self) -> None:
+        tracks = [track for panel in self._kept.values() for track in panel.tracks.values()]
+        while self._stretches:
+            for track in tracks:
+                track.thin(self._stretches)
+            self._items = sum(len(items_of(value)) or 1 for track in tracks for value in track.values)
+            if self._items <= _MOST_ITEMS // 2:
+                return
+            self._stretches //= 2
+        raise CanvhalError(TOO_MANY_CURVES)
 
     def chosen(self) -> list[Panel]:
         by_folded = {name.casefold(): panel for name, panel in self._kept.items()}

@@ -106,6 +106,21 @@ def test_a_dbc_of_12_mib(tmp_path):
     assert "210000 signals" in canvhal("check", "--dbc", tmp_path / "car.dbc", preexec_fn=capped).stdout
 
 
+@pytest.mark.parametrize("kind", ["pages", "comment"])
+def test_a_giant_beside_the_signal_in_use(tmp_path, kind):
+    if kind == "pages":
+        signal = ' SG_ V{0}_{1} m{0} : {2}|8@1+ (1,0) [0|0] "" Car\n'
+        giant = 'BO_ 257 Diagnosis: 8 Car\n SG_ Page M : 0|16@1+ (1,0) [0|0] "" Car\n'
+        giant += "".join(signal.format(page, n, 16 + 8 * n) for page in range(20_000) for n in range(6))
+    else:
+        giant = 'CM_ SG_ 256 Speed "' + "Some words about it.\n" * 600_000 + '";\n'
+    car = Car(tmp_path, DBC, SPEED)
+    (tmp_path / "car.dbc").write_text(DBC_HEAD + DBC.split("BO_ 257")[0] + giant)
+    (tmp_path / "drive.log").write_bytes(FRAME)
+    said = canvhal("replay", tmp_path / "drive.log", "-p", car.profile, "--format", "jsonl", preexec_fn=capped)
+    assert json_lines(said.stdout)[0]["value"] == 1
+
+
 def test_running_out_of_memory_ends_with_a_message(tmp_path):
     (tmp_path / "car.dbc").write_text(DBC_HEAD + large_dbc(17_000))
     said = canvhal("check", "--dbc", tmp_path / "car.dbc", status=2, preexec_fn=lambda: capped(250)).stderr
@@ -118,6 +133,15 @@ def test_a_plot_of_200_mib_keeps_a_single_spike(tmp_path):
         for at in range(1_600_000):
             file.write(line % (*divmod(at, 100), 7000 if at == 123_457 else 800 + at % 7, "x" * 30))
     canvhal("plot", tmp_path / "events.jsonl", "-o", tmp_path / "plot.svg", preexec_fn=capped)
+    assert ">6000<" in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_plot_of_many_wide_vectors_keeps_a_single_spike(tmp_path):
+    line = '{"t": %d, "property": "RADAR", "area": 0, "status": "AVAILABLE", "value": %s}\n'
+    with open(tmp_path / "events.jsonl", "w") as file:
+        for at in range(40_000):
+            file.write(line % (at, [7000 if (at, n) == (12_345, 77) else at * n % 997 for n in range(128)]))
+    canvhal("plot", tmp_path / "events.jsonl", "-o", tmp_path / "plot.svg", preexec_fn=lambda: capped(700))
     assert ">6000<" in (tmp_path / "plot.svg").read_text()
 
 
@@ -147,3 +171,15 @@ def test_a_map_of_60000_keys(tmp_path):
     codes = range(0, 60_000, 601)
     frames = [car.frame(at, "Motion", Speed=code) for at, code in enumerate(codes)]
     assert [value for _, value in car.values(frames)] == [code % 7 for code in codes]
+
+
+def test_a_map_of_30000_names(tmp_path):
+    table = "VAL_ 256 Speed " + " ".join(f'{code} "F{code}"' for code in range(30_000)) + ";\n"
+    keys = ",".join(f"F{code}={code % 7}" for code in range(30_000))
+    car = Car(tmp_path, DBC + table, vendor(1) + f"map = {{{keys}}}\n")
+    codes = range(0, 30_000, 601)
+    frames = [car.frame(at, "Motion", Speed=code) for at, code in enumerate(codes)]
+    assert [value for _, value in car.values(frames)] == [code % 7 for code in codes]
+    car.profile.write_text(car.profile.read_text().replace(",F", ",G"))
+    said = canvhal("check", "-p", car.profile, status=2).stderr
+    assert ("Did you mean 'F17'" in said, "the rest of this map was not read" in said) == (True, True)
