@@ -66,7 +66,33 @@ def _write(entry: Path, body: bytes) -> None:
             old.unlink()
 
 
-def load_plan(name_or_path: str | Path) -> Plan:
+def _compile(path: Path, identity: list[str]) -> bytes:
+    from canvhal.gateway.profile.compiler import compile_profile
+
+    compiled = compile_profile(path)
+    files = {str(name.absolute()): fingerprint(data) for name, data in compiled.files.items()}
+    return json.dumps({"identity": identity, "files": files, "plan": compiled.plan}).encode()
+
+
+def _compile_in_a_child(path: Path, identity: list[str]) -> bytes:
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.close(reading)
+            with open(writing, "wb") as pipe:
+                pipe.write(_compile(path, identity))
+            os._exit(0)
+        finally:
+            os._exit(1)
+    os.close(writing)
+    with open(reading, "rb") as pipe:
+        body = pipe.read()
+    # What failed there fails here too, with its message.
+    return _compile(path, identity) if os.waitpid(child, 0)[1] else body
+
+
+def load_plan(name_or_path: str | Path, stay_small: bool = False) -> Plan:
+    """`stay_small` keeps the compiler's 23 MiB out of a process that runs for long. It must have no threads yet."""
     path = locate_profile(name_or_path)
     # Not abspath(), which drops `folder/..` although the folder may be a link.
     absolute = str(path.absolute())
@@ -74,12 +100,7 @@ def load_plan(name_or_path: str | Path) -> Plan:
     entry = cache_folder() / f"{fingerprint(os.fsencode(absolute))}.plan"
     if plan := _read(entry, identity):
         return plan
-
-    from canvhal.gateway.profile.compiler import compile_profile
-
-    compiled = compile_profile(path)
-    files = {str(name.absolute()): fingerprint(data) for name, data in compiled.files.items()}
-    body = json.dumps({"identity": identity, "files": files, "plan": compiled.plan}).encode()
+    body = (_compile_in_a_child if stay_small and path.is_file() else _compile)(path, identity)
     _write(entry, body)
     # As a later start would read it, so that the two cannot differ.
     as_cached: Plan = json.loads(body)["plan"]

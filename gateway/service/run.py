@@ -60,7 +60,7 @@ def run(options: Options) -> int:
         raise CanvhalError("--record-files must be 1 or more")
     log_to_standard_error()
     endpoints = [parse_endpoint(text) for text in options.serve]
-    plan: Plan = json.loads(options.plan.read_bytes()) if options.plan else load_plan(options.profile)
+    plan: Plan = json.loads(options.plan.read_bytes()) if options.plan else load_plan(options.profile, stay_small=True)
     choose_interfaces(plan, options.interface or [])
     for text in failures(plan):
         log.warning("%s", text)

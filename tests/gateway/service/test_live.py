@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from pathlib import Path
 
 import can
 import pytest
@@ -325,6 +326,13 @@ def test_an_slcan_adapter_is_opened_listen_only_and_may_come_late(car, short_tmp
             watcher.await_value("GEAR_SELECTION", DRIVE)
         adapter.unplug(0)
         watcher.await_value("GEAR_SELECTION", None)
+
+
+def test_a_first_start_keeps_the_compiler_out_of_the_gateway(tmp_path, link):
+    profile = Car(tmp_path, DBC, '[property.PERF_VEHICLE_SPEED]\nvalue = "Speed"\n').profile
+    with gateway_on_socket_pair(profile, "--serve", f"unix:{link}") as (process, _), Watcher(link):
+        loaded = Path(f"/proc/{process.pid}/maps").read_text()
+    assert ("_native" in loaded, "pydantic" in loaded) == (True, False)
 
 
 def test_a_start_from_the_cache_loads_no_heavy_library(car, link):
