@@ -48,7 +48,7 @@ benchmark: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info gateway/*.so canvhal/gateway canvhal/host_tools
+	rm -rf $(VENV) build dist *.egg-info gateway/*.so .editable canvhal/gateway canvhal/host_tools
 
 # Debian leaves ensurepip out of Python unless python3-venv is installed; the system's pip then serves.
 $(BIN)/pip:

@@ -48,3 +48,11 @@ def test_it_installs_one_name(tmp_path):
     command = [sys.executable, "-S", "-m", "pytest", "-q"]
     result = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
     assert "2 passed" in result.stdout, result.stdout + result.stderr
+
+
+@pytest.mark.slow
+def test_the_editable_install_is_a_plain_folder_with_one_name(tmp_path):
+    """Only that can be followed by tools that do not run Python, such as mypy."""
+    script = "import canvhal, sys; print(*(p for p in sys.path if canvhal.__file__ == p + '/canvhal/__init__.py'))"
+    folder = subprocess.check_output([sys.executable, "-I", "-c", script], cwd=tmp_path, text=True).strip()
+    assert [name for name in os.listdir(folder) if not name.endswith(".egg-info")] == ["canvhal"]
