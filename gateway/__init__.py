@@ -1,3 +1,3 @@
 """The gateway. Private: the offered Python API is the `canvhal` package."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
