@@ -112,7 +112,8 @@ def check_target(name: str, facts: dict[str, Any], settings: dict[str, Any] | No
         return
     version = tuple(map(int, re.findall(r"\d+", facts["python"] or "")))
     if version < (3, 11) or not facts["architecture"]:
-        raise CanvhalError(f"{name} has Python {facts['python']}. It needs Raspberry Pi OS Bookworm or later.")
+        found = f"Python {facts['python']}" if facts["python"] else "no Python"
+        raise CanvhalError(f"{name} has {found}. It needs Raspberry Pi OS Bookworm or later.")
     if any(settings["boot"].values()) and facts["config"] is None:
         raise CanvhalError(
             f"{name} has no config.txt. On a card, mount the first partition at boot/firmware under it. "
