@@ -74,7 +74,8 @@ def baseline(name: str, *arguments: object) -> list[str]:
 
 
 def mapped_ids(profile: str = FIVE_SIGNALS) -> list[int]:
-    return [message["id"] for message in load_plan(profile)["messages"]]
+    # A child's peak memory starts from its parent's.
+    return [message["id"] for message in load_plan(profile, stay_small=True)["messages"]]
 
 
 def ford_baseline(name: str, *arguments: object, profile: str = FIVE_SIGNALS) -> list[str]:
