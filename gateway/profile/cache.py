@@ -80,15 +80,16 @@ def _compile_in_a_child(path: Path, identity: list[str]) -> bytes:
         try:
             os.close(reading)
             with open(writing, "wb") as pipe:
-                pipe.write(_compile(path, identity))
-            os._exit(0)
+                pipe.write(_compile(path, identity) + b"\n")
         finally:
-            os._exit(1)
+            os._exit(0)
     os.close(writing)
     with open(reading, "rb") as pipe:
         body = pipe.read()
+    with suppress(ChildProcessError):  # if whoever started us ignores SIGCHLD
+        os.waitpid(child, 0)
     # What failed there fails here too, with its message.
-    return _compile(path, identity) if os.waitpid(child, 0)[1] else body
+    return body if body.endswith(b"\n") else _compile(path, identity)
 
 
 def load_plan(name_or_path: str | Path, stay_small: bool = False) -> Plan:
