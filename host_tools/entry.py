@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 
 from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.logs.late_mf4 import hide_asammdf
 from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.memory import give_up, stop_watching, watch_memory
 
@@ -29,6 +30,7 @@ def _dispatch(arguments: list[str]) -> None:
 def main() -> None:
     # As for Ctrl-C, so that sockets and pty links are cleaned up.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    hide_asammdf()
     try:
         _dispatch(sys.argv[1:])
     except CanvhalError as error:

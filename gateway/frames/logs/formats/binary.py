@@ -1,14 +1,14 @@
 """BLF and MF4, read by python-can."""
 
-import io
 import logging
 import shutil
 import tempfile
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import IO, Any
+from typing import Any
 
 from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.logs.late_mf4 import mf4_reader
 from canvhal.gateway.frames.logs.log_bytes import LogBytes
 from canvhal.gateway.frames.python_can import frame_of
 from canvhal.gateway.frames.ring import Ring
@@ -36,10 +36,10 @@ class BinaryReader:
         self._size = self._copy.tell()
         self._copy.flush()
         self._copy.seek(0)
-        file: IO[bytes] | io.BufferedIOBase = self._copy.file
+        file: Any = self._copy.file
         logging.getLogger("asammdf").disabled = True
         try:
-            self._reader: Any = can.BLFReader(file) if is_blf else can.MF4Reader(self._copy.name)  # type: ignore[arg-type]
+            self._reader: Any = can.BLFReader(file) if is_blf else mf4_reader(self._copy.name)
         except NotImplementedError:
             raise CanvhalError(f"{self.name}: MF4 needs asammdf. In canvhal's folder: pip install '.[mf4]'") from None
         except Exception as error:
