@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -119,14 +119,14 @@ class Document:
         except AlreadyReported:
             pass
 
-    def until_hopeless(self, path: KeyPath, keys: Iterable[str]) -> Iterator[str]:
-        """The keys of a map, while few have been wrong: each suggestion costs a search of all names."""
+    def until_hopeless(self, path: KeyPath, entries: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+        """The entries of a map, while few have been wrong: each suggestion costs a search of all names."""
         before = len(self.problems)
-        for key in keys:
+        for key, content in entries.items():
             if len(self.problems) - before >= _MOST_WRONG_KEYS:
                 self.report((*path, key), f"after {_MOST_WRONG_KEYS} mistakes, the rest of this map was not read")
                 return
-            yield key
+            yield key, content
 
     def entries(self, *path: str) -> Iterator[tuple[str, KeyPath, Any]]:
         """The name, path and content of each entry in a table of named entries."""

@@ -245,9 +245,9 @@ class AreaMapper:
         if not entries or self._type == "MIXED":
             raise Mistake("`map` needs at least one entry, and a property that is not MIXED")
         rows: list[list[Any]] = []
-        for key in self._builder.document.until_hopeless(self._paths["map"], entries):
+        for key, written in self._builder.document.until_hopeless(self._paths["map"], entries):
             with self._builder.document.entry((*self._paths["map"], key)):
-                result = self._map_result(written := entries[key])
+                result = self._map_result(written)
                 is_list = self._type.endswith("_VEC") or self._type == "BYTES"
                 if isinstance(result, list) != is_list or isinstance(result, str) != (self._type == "STRING"):
                     raise Mistake(f"{written!r} is no value for a property of type {self._type}")

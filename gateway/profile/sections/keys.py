@@ -69,8 +69,7 @@ class _Keyboard:
 
     def _map(self, table: KeysTable, term: Term, path: KeyPath) -> list[list[Any]]:
         rows: list[list[Any]] = []
-        for code in self._builder.document.until_hopeless((*path, "map"), table.map):
-            names = table.map[code]
+        for code, names in self._builder.document.until_hopeless((*path, "map"), table.map):
             with self._builder.document.entry((*path, "map", code)):
                 keys = [self._key(name, table) for name in (names if isinstance(names, list) else [names])]
                 add_to_map(rows, code, term, keys)
