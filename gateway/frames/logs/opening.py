@@ -19,7 +19,7 @@ _PCAPNG_MAGIC = rb"\n\r\r\n..\0\0|\n\r\r\n\0\0"
 _ARCHIVE_MAGIC = rb"PK\x03\x04|PK\x05\x06|.{257}ustar(\x0000|  \0)"
 _MAX_NESTING = 2
 # As in native/decoder.c: a larger step back is a clock that was set.
-_JUMP_BACK_NS = 1_000_000_000
+JUMP_BACK_NS = 1_000_000_000
 
 
 class _NeverEmpty:
@@ -100,7 +100,7 @@ def frames_of(log: LogReader) -> Iterator[Frame]:
     ring, offset_ns, now_ns = Ring(), None, 0
     while log.fill(ring):
         while frame := ring.pop():
-            if offset_ns is None or frame.time_ns + offset_ns < now_ns - _JUMP_BACK_NS:
+            if offset_ns is None or frame.time_ns + offset_ns < now_ns - JUMP_BACK_NS:
                 offset_ns = now_ns - frame.time_ns
             now_ns = max(now_ns, frame.time_ns + offset_ns)
             if not frame.flags & BUS_DOWN:
