@@ -8,7 +8,7 @@ from canvhal.gateway.database.coding import Ranges
 from canvhal.gateway.profile.error_codes import error_codes, float_code, holds, stated_range
 from canvhal.gateway.profile.signals import SignalRef
 from canvhal.gateway.vhal import units
-from canvhal.host_tools.draft.words import corner, meanings
+from canvhal.host_tools.evidence.words import corner, meanings
 from canvhal.host_tools.traffic.observation import Series
 
 # A candidate with a lower score is offered in a comment, and not used.

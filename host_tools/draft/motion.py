@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from statistics import correlation, fmean, median
 
 from canvhal.host_tools.draft.evidence import MOVING_M_S, Candidate, Clue, Curve
-from canvhal.host_tools.draft.words import PLACE_WORDS, WHEELS, table_meanings
+from canvhal.host_tools.evidence.words import PLACE_WORDS, WHEELS, table_meanings
 
 _NOT_OWN_SPEED = {"cruise", "cc", "acc", "lead", "rel", "relative", "obj", "object", "lat", "lateral", "wind", "sign"}
 _NOT_OWN_SPEED |= {"diff", "delta", "vertical", "y", "z", "track", "radar", "slip", "avg", "average", "trip", "scc"}

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from canvhal.host_tools.draft.evidence import Candidate, Clue, Curve
-from canvhal.host_tools.draft.words import PLACE_WORDS, table_meanings
+from canvhal.host_tools.evidence.words import PLACE_WORDS, table_meanings
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
 _GEARS = {
