@@ -131,8 +131,9 @@ def _fill(loaded: LoadedDatabase, file: DbcFile, read: Callable[[list[DbcMessage
             record((written.name, ""), written)
             for signal in written.signals:
                 record((written.name, signal.name), signal)
-            extended_id = written.id & ~EXTENDED_FLAG if written.id and written.id >= EXTENDED_FLAG else None
-            outlines.append(Outline(written.name, [signal.name for signal in written.signals], extended_id))
+            names, is_extended = [signal.name for signal in written.signals], (written.id or 0) >= EXTENDED_FLAG
+            frame_id = written.id and written.id & ~EXTENDED_FLAG
+            outlines.append(Outline(written.name, names, frame_id, is_extended, written.length))
         loaded.add_batch(outlines, partial(_with_invalid_codes, read, batch))
     return loaded
 

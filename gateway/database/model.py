@@ -22,8 +22,14 @@ class Outline(NamedTuple):
 
     name: str
     signal_names: list[str]
-    # None unless it has 29 bits.
-    extended_id: int | None
+    # None if the file gives it no CAN id.
+    id: int | None
+    is_extended: bool
+    length: int
+
+    @property
+    def extended_id(self) -> int | None:
+        return self.id if self.is_extended else None
 
 
 @dataclass(eq=False)
@@ -66,9 +72,7 @@ class LoadedDatabase:
 
     def add_messages(self, messages: list[Message]) -> None:
         outlines = [
-            Outline(
-                each.name, [signal.name for signal in each.signals], each.frame_id if each.is_extended_frame else None
-            )
+            Outline(each.name, [one.name for one in each.signals], each.frame_id, each.is_extended_frame, each.length)
             for each in messages
         ]
         self.add_batch(outlines, lambda: messages)

@@ -1,8 +1,22 @@
 """Which bus of a database, and which channel of a log, a draft is for."""
 
+from typing import NamedTuple
+
 from canvhal.gateway.database.model import LoadedDatabase
 from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.traffic.capture import Channel
 from canvhal.host_tools.traffic.observation import Fit, channel_fits
+
+
+class ChosenBus(NamedTuple):
+    """Several share a channel where their files describe different messages of it."""
+
+    loaded: LoadedDatabase
+    # None without a log.
+    channel: Channel | None
+    is_j1939: bool
+    # Sentences for the draft's comments.
+    notes: list[str]
 
 
 def _described(fit: Fit) -> int:

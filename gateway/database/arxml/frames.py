@@ -97,7 +97,7 @@ class BusReader:
                 frame.signal_names = _numbered(names)
                 pairs = zip(frame.signal_names, names, strict=True)
                 loaded.shared_names |= {(name, own): shared for own, shared in pairs if own != shared}
-            outline = Outline(name, frame.signal_names, frame.id if frame.is_extended else None)
+            outline = Outline(name, frame.signal_names, frame.id, frame.is_extended, frame.length)
             loaded.add_batch([outline], partial(self._message, frame))
         loaded.warnings += [*warnings, *self._signals.lost_protections()]
 
