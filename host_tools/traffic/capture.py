@@ -137,6 +137,19 @@ def _joined(frame_id: FrameId, pieces: list[_Piece]) -> Stream:
     return Stream(*frame_id, np.concatenate(times), np.concatenate(lengths), np.concatenate(data))
 
 
+def merged(channels: list[Channel]) -> Channel:
+    """Several channels that are read as one bus."""
+    if len(channels) == 1:
+        return channels[0]
+    streams = {}
+    for frame_id in sorted({frame_id for each in channels for frame_id in each.streams}):
+        parts = [each.streams[frame_id] for each in channels if frame_id in each.streams]
+        whole = _joined(frame_id, [(part.times, part.lengths, part.data) for part in parts])
+        order = np.argsort(whole.times, kind="stable")
+        streams[frame_id] = Stream(*frame_id, whole.times[order], whole.lengths[order], whole.data[order])
+    return Channel(", ".join(each.name for each in channels), streams)
+
+
 def capture_of(log: LogReader, report: Report = lambda _: None) -> Capture:
     pieces: dict[int, list[_Piece]] = defaultdict(list)
     count, duration, limits = 0, 0.0, {}
