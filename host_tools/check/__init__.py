@@ -6,3 +6,5 @@ from typing import NamedTuple
 class Finding(NamedTuple):
     text: str
     is_failure: bool = False
+    # It is shown only with --verbose.
+    is_detail: bool = False

@@ -38,6 +38,5 @@ def bandwidth_finding(plan: Plan) -> Finding:
     line = next((baud for baud in _BAUDS if baud >= top), None)
     advice = "which 115200 carries" if line == _BAUDS[0] else f"so use ?baud={line}" if line else "more than a UART has"
     return Finding(
-        f"serial bandwidth: about {top} baud with every continuous property at its top rate, {advice}; "
-        f"about {needed_baud(plan, 10)} at 10 Hz"
+        f"serial bandwidth: about {top} baud at the top rates, {advice}; about {needed_baud(plan, 10)} at 10 Hz"
     )

@@ -25,8 +25,13 @@ def command(
     ] = None,
     dbc_bus: DbcBusOption = None,
     encoding: EncodingOption = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Also list a profile's signals, DBC repairs and Android's rules.")
+    ] = False,
 ) -> None:
     """Check a DBC or a profile, by itself or against a log. Exits with 1 if something fails.
+
+    With a log, it says of each property whether the log confirms it, contradicts it or cannot tell.
 
     \b
     Examples:
@@ -36,42 +41,26 @@ def command(
     from canvhal.gateway.database.loading import load_buses, only_bus
     from canvhal.gateway.profile.compiler import compile_profile
     from canvhal.gateway.profile.locate import locate_profile
-    from canvhal.host_tools.check import Finding
-    from canvhal.host_tools.check.android import android_findings, subject_of
-    from canvhal.host_tools.check.bandwidth import bandwidth_finding
-    from canvhal.host_tools.check.coverage import Coverage
     from canvhal.host_tools.check.database import database_findings, fit_findings
-    from canvhal.host_tools.check.unknowns import direction_findings, named_code_findings
+    from canvhal.host_tools.check.layout import FAILURE_MARK
+    from canvhal.host_tools.check.report import profile_report
     from canvhal.host_tools.traffic.observation import rereadable
 
     if bool(profile) == bool(dbc) or (dbc and (android or channel)):
         raise CanvhalError("give either --profile or --dbc; --android and --channel go with --profile")
     if profile and (dbc_bus or encoding):
         raise CanvhalError("--dbc-bus and --encoding go with --dbc; a profile has the keys `dbc_bus` and `encoding`")
-    findings: list[Finding] = []
-    with rereadable(log) as path, progress_bar("Reading the log") as report:
+    with rereadable(log) as path, progress_bar("Reading the log") as progress:
         if dbc:
             buses = [load() for load in only_bus(dbc, load_buses(dbc, encoding), dbc_bus).values()]
-            findings += [finding for loaded in buses for finding in database_findings(loaded, is_alone=True)]
+            findings = [finding for loaded in buses for finding in database_findings(loaded, is_alone=True)]
             findings += fit_findings(buses, path) if path else ()
-        elif profile:
-            builder = compile_profile(locate_profile(profile))
-            plan = builder.plan
-            findings += [finding for loaded in builder.index.databases for finding in database_findings(loaded)]
-            findings.append(
-                Finding(f"{plan['name']}: {len(plan['configs'])} properties from {len(plan['messages'])} messages")
-            )
-            findings += [
-                Finding("warning: " * (not each["is_failure"]) + each["text"], each["is_failure"])
-                for each in plan["remarks"]
-            ]
-            findings += [*named_code_findings(builder), bandwidth_finding(plan)]
-            coverage = Coverage(builder, path, name_pairs(channel, "--channel"), report) if path else None
-            findings += direction_findings(builder, coverage.has_value if coverage else None)
-            findings += [Finding(""), *coverage.findings()] if coverage else []
-            findings += [Finding(""), *android_findings(subject_of(builder, android, coverage))] if android else []
-    for text, is_failure in findings:
-        print(printable(("fail: " if is_failure and not text.startswith("fail") else "") + text))
-    failures = sum(finding.is_failure for finding in findings)
-    print(f"{failures} failed" if failures else "OK")
+            # Each stays on one line, with its file and line first, for an editor or for grep.
+            lines = [printable(FAILURE_MARK * each.is_failure + each.text) for each in findings]
+            failures = sum(each.is_failure for each in findings)
+        else:
+            builder = compile_profile(locate_profile(str(profile)))
+            report = profile_report(builder, path, name_pairs(channel, "--channel"), android, progress)
+            lines, failures = list(report.lines(verbose)), report.failures
+    print(*lines, f"{failures} failed" if failures else "OK", sep="\n")
     raise typer.Exit(bool(failures))

@@ -146,7 +146,7 @@ def judge_areas(
     report: Report = lambda _: None,
 ) -> list[Judgement]:
     """`channels` gives bus names by channel, as --channel does. A drive is found if none is given."""
-    playback = Playback(builder.plan, log, channels or {}, capture.duration, report)
+    playback = Playback(builder, log, channels or {}, capture.duration, report)
     return judge_playback(builder, playback, channels_by_bus(playback, capture), drive)
 
 

@@ -11,14 +11,23 @@ import numpy as np
 from canvhal.gateway.engine.core import Cell
 from canvhal.gateway.engine.rules.direction import Direction
 from canvhal.gateway.frames.logs.opening import names_in, open_log
+from canvhal.gateway.frames.logs.tokenizer import NamedId
 from canvhal.gateway.frames.replay import Listener, Replay
-from canvhal.gateway.plan import Plan
+from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.vhal import catalogue
 from canvhal.host_tools.evidence.trace import Trace
 
 _MAX_OBJECTIONS = 5
 # In the order of WHEEL_TICK's value and configArray.
 _WHEELS = ("LEFT_FRONT", "RIGHT_FRONT", "RIGHT_REAR", "LEFT_REAR")
+
+
+def named_ids(builder: Builder) -> list[NamedId]:
+    """For a log that has only the messages' names. Its clock starts at the first that is known, so all are given."""
+    mapped = names_in(builder.plan["messages"])
+    taken = {name for name, _, _ in mapped}
+    others = [owner.outline for owner in builder.index.messages if owner.outline.name not in taken]
+    return mapped + [(each.name, each.id, each.is_extended) for each in others if each.id is not None]
 
 
 class _Changes:
@@ -35,7 +44,7 @@ class _Changes:
 class Playback:
     def __init__(
         self,
-        plan: Plan,
+        builder: Builder,
         log: str,
         channels: Mapping[str, str],
         end: float,
@@ -52,7 +61,7 @@ class Playback:
         self.reasons: dict[Cell, str] = {}
         # The results that were refused, by the reason.
         self.objections: dict[Cell, Counter[str]] = defaultdict(Counter)
-        with closing(Replay(plan, lambda: [open_log(log, names_in(plan["messages"]))], channels)) as replay:
+        with closing(Replay(builder.plan, lambda: [open_log(log, named_ids(builder))], channels)) as replay:
             self.replay, self.cells = replay, replay.pipeline.engine.cells
             replay.pipeline.engine.on_objection = self._note_objection
             for rule in replay.pipeline.engine.rules:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -102,6 +102,8 @@ class Capture:
     channels: dict[str, Channel]
     duration: float
     warnings: list[str]
+    # Those of the warnings that say what was left out.
+    limits: list[str] = field(default_factory=list)
 
 
 def _batches(log: LogReader) -> Iterator[tuple[Records, Floats]]:
@@ -168,7 +170,7 @@ def capture_of(log: LogReader, report: Report = lambda _: None) -> Capture:
     for key in sorted(pieces):
         name, frame_id = log.channels[key >> 33], (key & 0xFFFFFFFF, bool(key >> 32 & 1))
         channels.setdefault(name, Channel(name, {})).streams[frame_id] = _joined(frame_id, pieces.pop(key))
-    return Capture(channels, duration, [*log.warnings(), *limits.values()])
+    return Capture(channels, duration, [*log.warnings(), *limits.values()], list(limits.values()))
 
 
 def read_capture(path: str, names: Iterable[NamedId] = (), report: Report = lambda _: None) -> Capture:

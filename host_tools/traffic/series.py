@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from cantools.database.can import Signal
 
 from canvhal.gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
 from canvhal.gateway.frames.decoder import Decoder
 from canvhal.gateway.profile.signals import SignalRef
 from canvhal.gateway.profile.tables import MessageOptions, Tables, Timing
-from canvhal.host_tools.traffic.arrays import BATCH, FRAME, Flags, Floats, decode
+from canvhal.host_tools.traffic.arrays import BATCH, FRAME, Flags, Floats, Records, decode
 from canvhal.host_tools.traffic.capture import Channel, Stream
 
 
@@ -46,8 +47,13 @@ def series_of(ref: SignalRef, channel: Channel, options: MessageOptions) -> Seri
         batches = (streams[0].records(slice(at, at + BATCH)) for at in range(0, len(streams[0].times), BATCH))
     decoder = Decoder([message], [tables.inputs[0] | {"repeat_after_ns": 0}])
     changes = np.concatenate([each for frames in batches for each in decode(decoder, frames)])
+    return series_from(changes, ref.signal)
+
+
+def series_from(changes: Records, signal: Signal) -> Series:
+    """From what a decoder told of one input."""
     changes = changes[np.isin(changes["flags"] & FAULT_MASK, (FRESH, ERROR_CODE))]
-    raws, signal = changes["raw"], ref.signal
+    raws = changes["raw"]
     if signal.is_float:
         raws = raws.astype(f"u{signal.length // 8}").view(f"f{signal.length // 8}")
     elif not signal.is_signed:

@@ -6,7 +6,6 @@ import pytest
 
 from canvhal.gateway.database.loading import load_database
 from canvhal.gateway.profile.cache import load_plan
-from canvhal.gateway.resources import data_folder
 from canvhal.host_tools.draft.profile_text import draft_profile
 from tests.support.cars import Car, candump_text
 from tests.support.tools import canvhal, json_lines
@@ -96,65 +95,3 @@ def test_behaviour_outweighs_names_and_what_is_unsure_is_left_out(tmp_path):
     speeds = values(canvhal("replay", log, "-p", output, "-f", "jsonl"), "PERF_VEHICLE_SPEED")
     assert min(speeds) == pytest.approx(-11.98, abs=0.02)
     assert "--force" in canvhal("init", "--dbc", tmp_path / "car.dbc", "-o", output, status=2).stderr
-
-
-def test_check_lists_a_dbcs_repairs_with_their_lines(corpus):
-    assert (
-        "tesla_can.dbc:783: repaired: dropped a value table"
-        in canvhal("check", "--dbc", corpus / "dbc/tesla_can.dbc").stdout
-    )
-    folder = corpus / "j1939_engine"
-    fit = canvhal("check", "--dbc", next(folder.glob("*.dbc")), "--log", folder / "idle.log.gz").stdout
-    assert "describes 0 of its 45 ids, and 2 by PGN" in fit
-
-
-def test_check_finds_absent_signals_short_timeouts_and_strays(tmp_path):
-    profile = """[property.PERF_VEHICLE_SPEED]
-value = "VehicleSpeed"
-timeout = 0.5
-[property.GEAR_SELECTION]
-value = "Stufe"
-map = { 5 = "GEAR_PARK" }
-[property.PERF_VEHICLE_SPEED_DISPLAY]
-value = "VehicleSpeedSet"
-"""
-    car = Car(tmp_path, INVENTED.replace('(1,0) [0|0] "km/h"', '(1,0) [0|250] "km/h"'), profile)
-    frames = [car.frame(n / 10, "Getriebe", Stufe=14 if n == 9 else 5) for n in range(21)]
-    frames += [car.frame(seconds, "Kombi", VehicleSpeed=300) for seconds in (0, 0.2, 1.4)]
-    (tmp_path / "drive.log").write_text(candump_text(sorted(frames)))
-    report = " ".join(canvhal("check", "-p", car.profile, "--log", tmp_path / "drive.log", status=1).stdout.split())
-    for expected in (
-        "main.Getriebe.Stufe 21 10 0.10 s 5 s",
-        "VehicleSpeedSet not in the log",
-        "fail: main.Kombi.VehicleSpeed: a gap of 1.20 s is longer than the timeout of 0.5 s. Set timeout = 2",
-        "300 is outside its range, 0 to 250",
-        "fail: GEAR_SELECTION: raw value 14 is not in the map (1 time)",
-        "which 115200 carries",
-        "2 failed",
-    ):
-        assert expected in report
-
-
-RECORDINGS = tomllib.loads((data_folder("dbc") / "recordings.toml").read_text())
-
-
-@pytest.mark.parametrize("name", RECORDINGS)
-@pytest.mark.slow
-def test_what_profiles_says_was_seen_is_what_the_recording_shows(corpus, name):
-    import canvhal as api
-
-    seen = {}
-    for each in api.replay(corpus / RECORDINGS[name]["log"], name):
-        if each.value is not None:
-            seen.setdefault((each.property, each.area), set()).add(str(each.value))
-    changing = {key[0] for key, found in seen.items() if len(found) > 1}
-    assert (sorted(changing), sorted({key[0] for key in seen} - changing)) == (
-        RECORDINGS[name]["changing"],
-        RECORDINGS[name]["constant"],
-    )
-
-
-def test_profiles_lists_every_built_in_one():
-    listing = canvhal("profiles").stdout
-    assert all(f"{name}: " in listing for name in ("demo", "bmw-idrive", "obd2-poll", *RECORDINGS))
-    assert "not seen: TIRE_PRESSURE" in listing

@@ -30,7 +30,8 @@ def _name(enum: str, number: int) -> str:
 
 @requirements.add(2, "This release knows at least one of the properties", "Map a property that it knows.")
 def _(subject: Subject) -> Iterator[str]:
-    yield "" if any((definition(each).android or 0) <= subject.android for each in subject.configs.values()) else "none"
+    knows_one = any((definition(each).android or 0) <= subject.android for each in subject.configs.values())
+    yield "" if knows_one else "all of its properties came later"
 
 
 @requirements.add(3, "Speed, gear, parking brake and night mode are mandatory", "Add a [property.NAME] for each.")
@@ -99,7 +100,7 @@ def _(subject: Subject) -> Iterator[str]:
 def _(subject: Subject) -> Iterator[str]:
     for config in subject.flagged("require_min_max_supported_value"):
         has_limits = all(area["min"] or area["max"] for area in config["areas"])
-        yield unless(has_limits or catalogue.value_type_of(config["id"]) not in _NUMBERS, config, "has none")
+        yield unless(has_limits or catalogue.value_type_of(config["id"]) not in _NUMBERS, config, "has no limits")
 
 
 @requirements.add(18, "Some ranges start at 0 or contain it", "Change `min` and `max`, and shift the value to match.")
@@ -138,7 +139,7 @@ def _(subject: Subject) -> Iterator[str]:
             and known.name not in _WITH_CONFIG_ARRAY
             and "legacy_supported_values_in_config" not in known.flags
         ):
-            yield unless(not config["config_array"], config, "has one")
+            yield unless(not config["config_array"], config, "has a configArray")
 
 
 @requirements.add(
@@ -156,7 +157,8 @@ def _(subject: Subject) -> Iterator[str]:
 @requirements.add(26, "The temperature's table of settings is whole", "Give `min`, `max` and `step`.")
 def _(subject: Subject) -> Iterator[str]:
     for config in subject.named("HVAC_TEMPERATURE_SET"):
-        yield temperature_grid_problem(config["config_array"], config["areas"]) if config["config_array"] else ""
+        problem = temperature_grid_problem(config["config_array"], config["areas"]) if config["config_array"] else ""
+        yield unless(not problem, config, f"has a bad table: {problem}")
 
 
 @requirements.add(

@@ -105,12 +105,12 @@ def _(subject: Subject) -> Iterator[str]:
     yield from _shapes(subject, tests)
     if any(value == [_ELECTRIC] for config in subject.named("INFO_FUEL_TYPE") for value in subject.values(config)):
         yield from (
-            f"an electric car has {each['name']}"
+            f"{each['name']} is given for an electric car"
             for each in subject.named("INFO_FUEL_CAPACITY", "INFO_FUEL_DOOR_LOCATION")
         )
 
 
-@requirements.add(34, "Speed is negative in reverse", 'Write value = "-Speed if reversing else Speed".')
+@requirements.add(34, "Speed is negative in reverse", "Say in [direction] when the car reverses.")
 def _(subject: Subject) -> Iterator[str]:
     for config in subject.named("PERF_VEHICLE_SPEED"):
         yield unless(subject.can_reverse, config, "can never be negative")

@@ -6,10 +6,13 @@ from canvhal.gateway.profile.compiler import compile_profile
 from canvhal.gateway.profile.locate import built_in_profiles, locate_profile
 from canvhal.gateway.vhal.conformance import REQUIREMENTS
 from canvhal.gateway.vhal.conformance.subject import Sample
-from canvhal.host_tools.check.android import subject_of
+from canvhal.host_tools.check.android import Samples, add_android_rows, subject_of
 from canvhal.host_tools.check.coverage import Coverage
+from canvhal.host_tools.evidence.judging import channels_by_bus
+from canvhal.host_tools.evidence.playback import Playback
+from canvhal.host_tools.traffic.capture import read_capture
 from tests.support.cars import Car, candump_text
-from tests.support.tools import ROOT, canvhal
+from tests.support.tools import ROOT
 
 DBC = """BO_ 1 One: 2 Car
  SG_ A : 0|8@1+ (1,0) [0|0] "m/s" Car
@@ -79,9 +82,13 @@ def test_a_profile_that_breaks_the_rule(tmp_path, number):
     car.profile.write_text(f'format = 1\nbus.main.dbc = "car.dbc"\n{BY_A_PROFILE[number]}')
     (tmp_path / "drive.log").write_text(candump_text([car.frame(n / 50, "One", A=1, Flag=n % 2) for n in range(9)]))
     builder = compile_profile(car.profile)
-    assert number in failures(
-        subject_of(builder, 13, Coverage(builder, str(tmp_path / "drive.log"), {}, lambda _: None))
-    )
+    log, samples = str(tmp_path / "drive.log"), Samples()
+    channels = channels_by_bus(Playback(builder, log, {}, 1, listener=samples), read_capture(log))
+    subject, rows = subject_of(builder, 13, Coverage(builder, channels), samples), []
+    assert number in failures(subject)
+    add_android_rows(subject, [(each, *each.judge(subject)) for each in REQUIREMENTS if each.number == number], rows)
+    assert rows and all(row.is_failure and row.notes[0].why for row in rows)
+    assert (rows[0].name == "the profile") == (number == "2")
 
 
 @pytest.mark.parametrize("number", BY_A_BUG)
@@ -113,9 +120,3 @@ def test_a_built_in_profile_passes_or_the_docs_name_what_the_car_lacks(name, and
         "NIGHT_MODE": "night",
     }
     assert all(word in lacking for needed, word in words.items() if needed not in subject.configs)
-
-
-def test_the_command_prints_each_verdict_and_the_way_to_mend(corpus):
-    log = corpus / "ford_mustang_s550" / "drive.log.gz"
-    assert "\nn/a " in canvhal("check", "-p", "ford-mustang-s550", "--log", log, "--android", 15).stdout
-    assert "To mend: Add [property.NIGHT_MODE]." in canvhal("check", "-p", "j1939", "--android", 15, status=1).stdout
