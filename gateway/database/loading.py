@@ -135,6 +135,7 @@ def _fill(loaded: LoadedDatabase, file: DbcFile, read: Callable[[list[DbcMessage
             frame_id = written.id and written.id & ~EXTENDED_FLAG
             outlines.append(Outline(written.name, names, frame_id, is_extended, written.length))
         loaded.add_batch(outlines, partial(_with_invalid_codes, read, batch))
+    loaded.sketch = lambda places: _with_invalid_codes(build_messages, [file.messages[place] for place in places])
     return loaded
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -62,6 +62,8 @@ class LoadedDatabase:
     doubts: list[Note] = field(default_factory=list)
     missing_imports: list[Note] = field(default_factory=list)
     outlines: list[Outline] = field(default_factory=list)
+    # Builds the messages at some places without their batches, and without attributes such as the protocol.
+    sketch: Callable[[list[int]], list[Message]] | None = None
     # For each outline: the batch that its message is in, and its place there.
     _places: list[tuple[_Batch, int]] = field(default_factory=list)
 
@@ -89,6 +91,13 @@ class LoadedDatabase:
         batch, at = self._places[place]
         batch.kept = self._read(batch)
         return batch.kept[at]
+
+    def excerpt(self, places: list[int]) -> "LoadedDatabase":
+        """Only these messages, for a quick look at their signals."""
+        part = replace(self, defects={**self.defects}, warnings=[], outlines=[], sketch=None, _places=[])
+        read = self.sketch or (lambda places: [self.message(place) for place in places])
+        part.add_batch([self.outlines[place] for place in places], lambda: read(places))
+        return part
 
     def each_message(self) -> Iterator[Message]:
         """Without keeping them."""
