@@ -1,0 +1,5 @@
+"""Checksums and counters, found from the log."""
+
+from canvhal.host_tools.evidence.schemes.protection import Protection, find_protection, has_valid_checksum
+
+__all__ = ["Protection", "find_protection", "has_valid_checksum"]
