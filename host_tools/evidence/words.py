@@ -57,26 +57,41 @@ _KNOWN = {word for word in (*_MEANINGS, *_SPELLINGS, "signal", "rad", "hand") if
 _KNOWN_WORD = re.compile("|".join(sorted(_KNOWN, key=lambda word: (-len(word), word))))
 
 
-def _known_parts(letters: str) -> list[str]:
-    """Of words that run together, as in VEHICLESPEED or TPMSFLpressure. Empty unless each is known."""
-    parts = _KNOWN_WORD.findall(letters.lower())
-    return parts if "".join(parts) == letters.lower() else []
+_RUN = re.compile(r"[A-Za-z]+|[0-9]+")
+_BY_CASE = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+
+
+@cache
+def _known_parts(letters: str) -> tuple[str, ...]:
+    """Of lower-case words that run together, as in vehiclespeed or tpmsflpressure. Empty unless each is known."""
+    parts = (letters,) if letters in _KNOWN else tuple(_KNOWN_WORD.findall(letters))
+    return parts if sum(map(len, parts)) == len(letters) else ()
+
+
+@cache
+def _words_of(run: str) -> tuple[str, ...]:
+    by_case = [word.lower() for word in _BY_CASE.findall(run)]
+    whole = () if all(map(_known_parts, by_case)) else _known_parts(run.lower())
+    return whole or tuple(part for word in by_case for part in _known_parts(word) or (word,))
 
 
 def split(text: str) -> list[str]:
     """Lower-case words, as they are written."""
-    words: list[str] = []
-    for run in re.findall(r"[A-Za-z]+|[0-9]+", text[:500]):
-        by_case = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", run)
-        whole = [] if all(map(_known_parts, by_case)) else _known_parts(run)
-        words += whole or [part for word in by_case for part in _known_parts(word) or [word.lower()]]
-    return words
+    text = text[:500] if text.isascii() else text[:500].translate(_UMLAUTS)
+    return [word for run in _RUN.findall(text) for word in _words_of(run)]
+
+
+def meaning(word: str) -> str:
+    return _MEANINGS.get(word, word)
 
 
 @cache
 def meanings(text: str) -> frozenset[str]:
     found = {_MEANINGS.get(word, word) for word in split(text)}
-    return frozenset(found | ({"parkbrake"} if "brake" in found and found & {"park", "hand"} else set()))
+    if "brake" in found and ("park" in found or "hand" in found):
+        found.add("parkbrake")
+    return frozenset(found)
 
 
 def corner(words: frozenset[str]) -> str | None:
@@ -88,22 +103,27 @@ def corner(words: frozenset[str]) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+@cache
+def _whole_words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b")
+
+
 def table_meanings(table: dict[int, str], vocabulary: dict[str, str]) -> dict[int, str]:
     """The codes whose names have exactly one of the vocabulary's meanings. Its values are regular expressions."""
-    names = {code: split(name.replace("ü", "ue").replace("ä", "ae")) for code, name in table.items()}
+    names = {code: split(name) for code, name in table.items()}
     # Words in every entry, as in DI_GEAR_P, tell nothing.
     shared = set.intersection(*map(set, names.values())) if len(names) > 2 else set()
     found = {}
     for code, words in names.items():
         text = " ".join(word for word in words if word not in shared)
-        fitting = [meaning for meaning, pattern in vocabulary.items() if re.search(rf"\b(?:{pattern})\b", text)]
-        if len(fitting) == 1 and not re.search(_NO_STATE, text):
+        fitting = [result for result, pattern in vocabulary.items() if _whole_words(pattern).search(text)]
+        if len(fitting) == 1 and not _NO_STATE.search(text):
             found[code] = fitting[0]
     return found
 
 
-_NO_STATE = (
+_NO_STATE = re.compile(
     r"\b(between|zwischen\w*|transition\w*|intermediate|invalid|unknown|undefined|fault\w*|fehler|error|sna|init\w*"
-    r"|reserved|pending|progress"
-    r"|maybe|request\w*|unavailable|not (used|available|supported|defined|confirmed)|no data)\b"
+    r"|reserved|pending|progress|verbaut|verf\w*|unused|maybe"
+    r"|(?<!crank )request\w*|\w*anforderung|unavailable|not (used|available|supported|defined|confirmed)|no data)\b"
 )

@@ -1,0 +1,1 @@
+"""For each property, the function that proposes candidates."""

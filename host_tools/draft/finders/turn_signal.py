@@ -1,0 +1,111 @@
+"""Candidates for the turn signal and the hazard lights."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+
+from canvhal.host_tools.draft.candidate import Candidate
+from canvhal.host_tools.draft.finders.state_names import (
+    OFF,
+    ON,
+    bare_flag,
+    name_doubts,
+    named_flag,
+    results_of,
+    table_of,
+    unexplained,
+    words_of,
+)
+from canvhal.host_tools.draft.finders.state_readings import PAIR, Reading, tried
+from canvhal.host_tools.evidence.clue import Clue
+from canvhal.host_tools.evidence.drive import Drive
+from canvhal.host_tools.evidence.words import split
+
+_TURN, _HAZARD = "TURN_SIGNAL_STATE", "HAZARD_LIGHTS_STATE"
+_SIDES = {
+    "LEFT": "left|links",
+    "RIGHT": "right|rechts",
+    "NONE": "off|none|idle|neutral|inactive|no|nothing|aus|center",
+    "BOTH": r"both|hazards?|warnblink\w*",
+}
+_LIT = {
+    "ON": ON.format(r"blinking|flashing|eingeschaltet|\w*betaetigt"),
+    "OFF": OFF.format("ausgeschaltet", "betaetigt"),
+}
+_LEFT, _RIGHT = frozenset(("left", "l")), frozenset(("right", "r"))
+_HAZARD_WORDS = frozenset(("hazard", "light", "switch", "on", "active", "mode", "turn"))
+_TURN_WORDS = _LEFT | _RIGHT | {"turn", "light", "switch", "lever", "position", "on", "active", "ind", "exterior"}
+
+
+def _is_switch(clue: Clue) -> bool:
+    return bool(words_of(clue.signal.name) & {"switch", "lever"})
+
+
+def _of_one_signal(clue: Clue, odd: list[str]) -> Reading | None:
+    results = results_of(clue, _SIDES)
+    if set(table_of(clue)) == {1, 2}:
+        results[0] = "NONE"
+    if not set(results.values()) >= {"LEFT", "RIGHT", "NONE"}:
+        return None
+    results = {code: "NONE" if result == "BOTH" else result for code, result in results.items()}
+    return Reading(_TURN, [clue], results, 6.0 + _is_switch(clue) - len(odd), doubts=name_doubts(clue, odd))
+
+
+def _of_pair(left: Clue, right: Clue, odd: list[str]) -> Reading | None:
+    lefts, rights = (named_flag(clue, _LIT) or bare_flag(clue, "ON", "OFF", width=2) for clue in (left, right))
+    if not (lefts and rights) or max(*lefts, *rights) >= PAIR:
+        return None
+    # With both sides lit, the hazard lights are on.
+    sides = {("ON", "OFF"): "LEFT", ("OFF", "ON"): "RIGHT"}
+    results = {a + PAIR * b: sides.get((lefts[a], rights[b]), "NONE") for a, b in product(lefts, rights)}
+    words, is_switch = words_of(left.signal.name), _is_switch(left)
+    score = 5 + 1.5 * is_switch - ("light" in words) - 0.2 * (left.signal.length > 1) - len(odd) - 0.05 * len(words)
+    reading = Reading(_TURN, [left, right], results, score, doubts=name_doubts(left, odd))
+    # LEFT_TURN may be a bend in the road, and LEFT_INDICATOR any lamp.
+    context = words | words_of(left.ref.owner.message.name)
+    is_blinker = any(word.startswith("blink") for word in split(left.signal.name))
+    if not is_blinker and not context & {"signal", "light", "switch", "lever", "ind"}:
+        reading.doubts.append("its name is only a hint")
+    if "light" in words and not is_switch:
+        reading.notes.append("These are the lamps and not the switch, so the value may blink with them.")
+    elif not is_switch:
+        reading.notes.append("If these are the lamps, the value blinks with them.")
+    return reading
+
+
+def turn_signals(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
+    readings, pairs = [], defaultdict[object, dict[bool, Clue]](dict)
+    for clue in clues:
+        words = words_of(clue.signal.name)
+        if "turn" not in words or clue.signal.length > 4 or (odd := unexplained(clue, _TURN_WORDS)) is None or odd[1:]:
+            continue
+        if bool(words & _LEFT) == bool(words & _RIGHT):
+            readings.append(_of_one_signal(clue, odd))
+        elif clue.signal.length <= 2:
+            pair = pairs[clue.ref.owner, words - _LEFT - _RIGHT]
+            pair[bool(words & _LEFT)] = clue
+            readings += [_of_pair(pair[True], pair[False], odd)] if len(pair) == 2 else []
+    return (each.candidate() for each in tried(readings, drive))
+
+
+def _hazard(clue: Clue) -> Reading | None:
+    words = words_of(clue.signal.name)
+    if (odd := unexplained(clue, _HAZARD_WORDS if "hazard" in words else _TURN_WORDS)) is None or odd[1:]:
+        return None
+    if "hazard" not in words:
+        sides = results_of(clue, _SIDES)
+        results = {code: "ON" if side == "BOTH" else "OFF" for code, side in sides.items()}
+        is_whole = set(sides.values()) == _SIDES.keys()
+        return Reading(_HAZARD, [clue], results, 4, doubts=name_doubts(clue, odd)) if is_whole else None
+    if not (results := named_flag(clue, _LIT) or bare_flag(clue, "ON", "OFF", width=2 if _is_switch(clue) else 1)):
+        return None
+    doubts = name_doubts(clue, odd) + ["the switch may be a button that springs back"] * _is_switch(clue)
+    return Reading(_HAZARD, [clue], results, 5.0 + bool(clue.table) - len(odd), doubts=doubts)
+
+
+def hazard_lights(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
+    about = (clue for clue in clues if clue.signal.length <= 4 and words_of(clue.signal.name) & {"hazard", "turn"})
+    return (each.candidate() for each in tried(map(_hazard, about), drive))
+
+
+FINDERS = {_TURN: turn_signals, _HAZARD: hazard_lights}
