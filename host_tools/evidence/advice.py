@@ -37,6 +37,8 @@ _ADVICE = {
     "REAR_FOG_LIGHTS_STATE": _LIGHTS.format("the rear fog light"),
     "FUEL_LEVEL": "Look for a signal that agrees with the fuel gauge: Android wants millilitres, so a percentage "
     "needs the tank's size from the owner's manual.",
+    "VENDOR_FUEL_PERCENT": "Note the fuel gauge while you record, and look for a percentage that agrees with it.",
+    "VENDOR_BATTERY_PERCENT": "Note the state of charge on the dash while you record, and look for that percentage.",
     "FUEL_LEVEL_LOW": "Record once with the low fuel lamp lit and once without, and look for a flag that differs.",
     "EV_BATTERY_LEVEL": "Look for the traction battery's remaining energy: Android wants watt-hours, so a state of "
     "charge needs the usable capacity from the owner's manual.",
