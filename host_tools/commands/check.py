@@ -17,7 +17,9 @@ from canvhal.host_tools.terminal.options import (
 
 def command(
     profile: OptionalProfileOption = None,
-    dbc: Annotated[Path | None, typer.Option("--dbc", metavar="FILE", help="A DBC, KCD, SYM or ARXML file.")] = None,
+    dbc: Annotated[
+        list[Path] | None, typer.Option("--dbc", metavar="FILE", help="A DBC, KCD, SYM or ARXML file. May be repeated.")
+    ] = None,
     log: Annotated[str | None, typer.Option("--log", metavar="LOG", help="Hold it against this recording.")] = None,
     channel: ChannelOption = None,
     android: Annotated[
@@ -38,10 +40,9 @@ def command(
       canvhal check --dbc my-car.dbc
       canvhal check --profile my-car.toml --log drive.log --android 15
     """
-    from canvhal.gateway.database.loading import load_buses, only_bus
     from canvhal.gateway.profile.compiler import compile_profile
     from canvhal.gateway.profile.locate import locate_profile
-    from canvhal.host_tools.check.database import database_findings, fit_findings
+    from canvhal.host_tools.check.database import buses_in, database_findings, fit_findings
     from canvhal.host_tools.check.layout import FAILURE_MARK
     from canvhal.host_tools.check.report import profile_report
     from canvhal.host_tools.traffic.observation import rereadable
@@ -52,9 +53,9 @@ def command(
         raise CanvhalError("--dbc-bus and --encoding go with --dbc; a profile has the keys `dbc_bus` and `encoding`")
     with rereadable(log) as path, progress_bar("Reading the log") as progress:
         if dbc:
-            buses = [load() for load in only_bus(dbc, load_buses(dbc, encoding), dbc_bus).values()]
+            buses = buses_in(dbc, dbc_bus, encoding)
             findings = [finding for loaded in buses for finding in database_findings(loaded, is_alone=True)]
-            findings += fit_findings(buses, path) if path else ()
+            findings += fit_findings(buses, path, progress) if path else ()
             # Each stays on one line, with its file and line first, for an editor or for grep.
             lines = [printable(FAILURE_MARK * each.is_failure + each.text) for each in findings]
             failures = sum(each.is_failure for each in findings)

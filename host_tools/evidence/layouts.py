@@ -21,7 +21,7 @@ _MOST_PER_MESSAGE = 3.0
 def _steps(raws: Integers, bits: int) -> Integers:
     """The short way round, so that neither a sign nor a wrap makes a jump."""
     half = 1 << bits - 1
-    return (np.diff(raws) + half) % (2 * half) - half
+    return np.asarray((np.diff(raws) + half) % (2 * half) - half, np.int64)
 
 
 def _counter_weight(raws: Integers, bits: int) -> float:

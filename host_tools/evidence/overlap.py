@@ -15,8 +15,6 @@ from canvhal.host_tools.traffic.capture import Channel, FrameId
 _ALIKE = [step for step in range(-96, 97, 16) if step]
 _NEARBY = [step for step in range(-8, 9) if step]
 _LEAST_CHANCE = 0.03
-# Any car may have these, so they tell nothing of its make.
-_DIAGNOSTIC_IDS = range(0x7DF, 0x7F0)
 _FIRST_BROADCAST_PGN = 0xF000
 # How often the right database has the right length. Those that were reverse-engineered often just say 8.
 _RIGHT_LENGTH = 0.9
@@ -32,8 +30,18 @@ class Overlap(NamedTuple):
     weight: float
 
     @property
+    def described(self) -> int:
+        return self.by_pgn if self.is_by_pgn else self.by_id
+
+    @property
     def is_by_pgn(self) -> bool:
         return self.by_pgn > 2 * self.by_id
+
+
+def is_diagnostic(frame_id: FrameId) -> bool:
+    """Of ISO 15765-4. Any car may have these, so they tell nothing of its make."""
+    number, is_extended = frame_id
+    return number >> 16 in (0x18DA, 0x18DB) if is_extended else 0x7DF <= number <= 0x7EF
 
 
 def _group(frame_id: FrameId) -> FrameId:
@@ -54,7 +62,7 @@ def _chance(frame_id: FrameId, others: Collection[FrameId], is_by_pgn: bool) -> 
 
 def _ids_weight(own: Iterable[FrameId], others: Collection[FrameId], is_by_pgn: bool) -> float:
     """If some share of the own ids is among the others for a reason, at the share that explains most."""
-    telling = [each for each in own if each[1] or each[0] not in _DIAGNOSTIC_IDS]
+    telling = [each for each in own if not is_diagnostic(each)]
     chances = [_chance(each, others, is_by_pgn) for each in telling if each in others]
     misses = len(telling) - len(chances)
     return max(
@@ -81,6 +89,8 @@ def overlap_of(stated: Lengths, channel: Channel) -> Overlap:
     seen: Lengths = {frame_id: stream.length for frame_id, stream in channel.streams.items()}
     groups = {_group(frame_id): length for frame_id, length in stated.items()}
     found = Overlap(len(seen.keys() & stated.keys()), sum(each[1] and _group(each) in groups for each in seen), 0)
+    if not found.described:
+        return found
     if found.is_by_pgn:
         stated, seen = groups, {_group(frame_id): length for frame_id, length in seen.items()}
     # A large database explains much of the log, and much of a small one is in the log.
