@@ -78,4 +78,4 @@ def tally(judgements: list[Judgement]) -> str:
     untold = names[Outcome.CANNOT_TELL] - wrong
     right = names[Outcome.CONFIRMED] - wrong - untold
     counts = f"The log confirms {len(right)}, contradicts {len(wrong)} and cannot tell {len(untold)}."
-    return counts + " What it cannot tell may still be wrong." * bool(untold)
+    return counts + " Those may still be wrong: compare them with the car." * bool(untold)

@@ -60,3 +60,9 @@ _OTHERWISE = "Record while it changes a few times, and look for a signal that ch
 def advice_for(name: str) -> str:
     """One sentence on which manoeuvre to record, or which signal to look for. `name` may also be "direction"."""
     return _ADVICE.get(name, _OTHERWISE)
+
+
+def manoeuvre_for(name: str) -> str:
+    """For a property that has its signal. Empty where only a look at the dash can settle it."""
+    manoeuvre, search, _ = advice_for(name).partition(", and look for ")
+    return manoeuvre + "." * bool(search) if manoeuvre.startswith("Record") else ""

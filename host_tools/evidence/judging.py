@@ -10,7 +10,7 @@ from canvhal.gateway.engine.core import Cell
 from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.profile.signals import SignalRef
 from canvhal.gateway.vhal.catalogue import area_name
-from canvhal.host_tools.evidence.advice import advice_for
+from canvhal.host_tools.evidence.advice import advice_for, manoeuvre_for
 from canvhal.host_tools.evidence.clue import Clue, clues_of
 from canvhal.host_tools.evidence.drive import Drive, find_drive
 from canvhal.host_tools.evidence.judges import JUDGES
@@ -21,6 +21,8 @@ from canvhal.host_tools.traffic.capture import Capture, Channel, Report, merged
 
 DIRECTION = "direction"
 _SPEED = "PERF_VEHICLE_SPEED"
+_FLAGS = (DIRECTION, "PARKING_BRAKE_ON", "DOOR_POS", "SEAT_BELT_BUCKLED")
+_GEARS = ("GEAR_SELECTION", "CURRENT_GEAR")
 _WORST_FIRST = (Outcome.CONTRADICTED, Outcome.CANNOT_TELL, Outcome.CONFIRMED)
 
 
@@ -82,9 +84,18 @@ class _Trial:
 
     def _verdict(self, name: str, trace: Trace, clues: list[Clue], area: str) -> Verdict:
         verdict = JUDGES[name](trace, clues, self._drive, area)
-        if verdict.outcome is Outcome.CONFIRMED:
+        if verdict.outcome is Outcome.CANNOT_TELL and verdict.next_step in ("", advice_for(name)):
+            return verdict._replace(next_step=manoeuvre_for(name))
+        if verdict.outcome is not Outcome.CONTRADICTED:
             return verdict
-        return verdict._replace(next_step=verdict.next_step or advice_for(name))
+        if set(np.unique(trace.known)) == {0, 1} and name in _FLAGS:
+            opposite = Trace(trace.times, 1 - trace.values, inf)
+            if JUDGES[name](opposite, clues, self._drive, area).outcome is Outcome.CONFIRMED:
+                return verdict._replace(next_step="Invert it, as the log confirms the opposite.")
+        next_step = verdict.next_step or advice_for(name)
+        if name in _GEARS and clues:
+            next_step = f"Hold its `map` against the DBC's value table. {next_step}"
+        return verdict._replace(next_step=next_step)
 
     def of_cell(self, cell: Cell) -> Iterator[Judgement]:
         name, inputs = cell.config["name"], self._inputs.get(cell.handle)

@@ -98,7 +98,7 @@ def test_a_pause_of_the_logger_is_no_gap(tmp_path):
 def test_what_cannot_be_told_has_its_reason(tmp_path, profile, lever, why):
     car = car_of(tmp_path, profile)
     _, said = checked(car, [car.frame(n / 10, "Gearbox", Lever=lever) for n in range(80)])
-    assert why in said and said.endswith("What it cannot tell may still be wrong.")
+    assert why in said and said.endswith("Those may still be wrong: compare them with the car.")
 
 
 def test_what_android_demands_fails_once_and_in_plain_words(tmp_path):
