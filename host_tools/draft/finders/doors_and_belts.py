@@ -9,6 +9,7 @@ from canvhal.host_tools.draft.finders.state_readings import Reading, tried
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judges.states import MANOEUVRE_M_S, moments_of
+from canvhal.host_tools.evidence.verdict import Outcome
 from canvhal.host_tools.evidence.words import PLACE_WORDS, corner, split
 
 _DOOR, _BELT = "DOOR_POS", "SEAT_BELT_BUCKLED"
@@ -58,6 +59,8 @@ def _door(clue: Clue) -> Reading | None:
     reading = Reading(_DOOR, [clue], results, score, doubts=name_doubts(clue, odd), area=area)
     if not (named or is_said):
         reading.hints.append(_POLARITY.format("open"))
+    if reading.states == {1}:
+        reading.doubts.append("it is never closed in the log")
     return reading
 
 
@@ -77,7 +80,7 @@ def _belt(clue: Clue, drive: Drive) -> Reading | None:
         reading.hints.append(_POLARITY.format("buckled"))
     if "unlatched" in words and "driver" not in words:
         reading.doubts.append("it may be a reminder, which would show an empty seat as buckled")
-    if "driver" in words and area.startswith("ROW_1") and reading.states == {0}:
+    if "driver" in words and area.startswith("ROW_1") and reading.states == {0} and not named:
         seen = moments_of(reading.trace, drive)
         if seen.seconds(drive.speed_at(seen.times) > MANOEUVRE_M_S) > 2:
             reading.doubts.append("the driver would be unbuckled for the whole drive")
@@ -105,6 +108,11 @@ def _by_area(readings: Iterable[Reading | None], drive: Drive, lines: list[str])
     for reading in filter(None, readings):
         rivals[reading.area].append(reading)
     best = [tried(each, drive)[0] for _, each in sorted(rivals.items())]
+    # If one area's bits are not where the DBC says, those beside them may not be either.
+    spoiled = {each.clues[0].ref.owner for each in best if each.outcome is Outcome.CONTRADICTED}
+    for each in best:
+        if each.clues[0].ref.owner in spoiled and not each.all_doubts:
+            each.hints.append("the log contradicts another area in its message")
     sure = [each for each in best if not each.all_doubts]
     unsure = [each for each in best if each.all_doubts]
     unsure = [each for each in unsure if not each.clues[0].is_absent] or unsure

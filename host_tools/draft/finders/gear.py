@@ -44,6 +44,8 @@ _VARIANTS = {
     "a manual gearbox": {"manual", "mt"},
     "another set of messages": {"alt"},
 }
+_WITHOUT_CLUTCH = tuple(_VARIANTS)[:5]
+_ONLY_REVERSE = "it only goes in and out of Reverse, as on a car with a manual gearbox"
 _WORDS = word_set(
     "gear lever switch position transmission trn range mode drive driver engaged eing estimated estd est "
     "selection tcu tcm engine h"
@@ -118,23 +120,24 @@ def _say_variants(readings: list[Reading]) -> None:
             )
 
 
-def _doubt_manual_gearbox(readings: list[Reading]) -> None:
+def _doubt_manual_gearbox(readings: list[Reading], drive: Drive) -> None:
     """A manual car may send the message of an automatic, blank or with only the reverse switch in it."""
-    blank = [each for each in readings if each.results.get(0) == _PARK and not each.codes.known.any()]
-    is_vouched_for = any(each.states and not each.all_doubts and each not in blank for each in readings)
+    blank = [each for each in readings if not each.codes.known.any()]
+    is_vouched_for = any(not each.all_doubts and each not in blank for each in readings)
     for each in readings:
         if each.outcome is Outcome.CONTRADICTED or not each.states:
             continue
         if acts_as_reverse_switch(each.trace, each.clues):
-            each.doubts.insert(0, "it only goes in and out of Reverse, as on a car with a manual gearbox")
-        elif each in blank and not is_vouched_for and _variant(each.clues[0]) in ("", "another set of messages"):
-            each.doubts.append("it is always 0, which is Park, but is also what a car with a manual gearbox may send")
+            each.doubts.insert(0, _ONLY_REVERSE)
+        elif each in blank and not is_vouched_for and _variant(each.clues[0]) not in _WITHOUT_CLUTCH:
+            if each.results[0] != _DRIVE or not drive.is_moving(each.codes.times).any():
+                each.doubts.append("it is always 0, which a car with a manual gearbox may send too")
 
 
 def _tried_selections(clues: list[Clue], drive: Drive) -> list[Reading]:
     readings = tried(list(_selections(clues)), drive)
     if any(each.clues[0].channel for each in readings):
-        _doubt_manual_gearbox(readings)
+        _doubt_manual_gearbox(readings, drive)
     else:
         _say_variants(readings)
     return readings
@@ -159,7 +162,7 @@ def current_gears(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
             if len(reading.states) == 1 and not reading.codes.known.any():
                 reading.doubts.append("it is always 0, as in a message that the car does not fill in")
             elif acts_as_reverse_switch(reading.trace, [clue]):
-                reading.doubts.append("it only goes in and out of Reverse, as a reverse switch does")
+                reading.doubts.append(_ONLY_REVERSE)
             readings.append(reading)
     return (each.candidate() for each in tried(readings, drive))
 

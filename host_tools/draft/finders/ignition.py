@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from canvhal.gateway.vhal.catalogue import enum
 from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.draft.finders.state_names import (
     bare_flag,
@@ -51,7 +52,11 @@ def _reading(clue: Clue) -> Reading | None:
 
 def ignitions(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     short = [clue for clue in clues if clue.signal.length <= 8]
-    yield from (each.candidate() for each in tried(map(_reading, short), drive))
+    readings = list(filter(None, map(_reading, short)))
+    for each in readings:
+        if each.states and max(each.states) < enum("VehicleIgnitionState")["ACC"]:
+            each.doubts.append("it is never on in the log, though the bus is awake")
+    yield from (each.candidate() for each in tried(readings, drive))
     for clue in short:
         is_unnamed = clue.signal.length > 1 and "ignition" in clue.words and not clue.table
         if is_unnamed and "key" not in clue.words and unexplained(clue, _WORDS) == [] and not _reading(clue):

@@ -9,6 +9,7 @@ from canvhal.host_tools.draft.finders.state_names import (
     name_doubts,
     named_flag,
     unexplained,
+    word_set,
     words_of,
 )
 from canvhal.host_tools.draft.finders.state_readings import Reading, tried
@@ -23,8 +24,7 @@ _STATES = {
 }
 _SET = frozenset(("on", "applied", "engaged", "set", "pulled", "closed"))
 _RELEASED = frozenset(("released", "off"))
-_WORDS = _SET | _RELEASED | {"parkbrake", "park", "brake", "hand", "p", "e", "m", "electric", "elec", "active"}
-_WORDS |= {"switch", "lever", "light", "esp", "abs"}
+_WORDS = _SET | _RELEASED | word_set("parkbrake park brake hand p e m electric elec active switch lever light esp abs")
 
 
 def _is_electric(name: str) -> bool:

@@ -1,7 +1,7 @@
 """Candidates for the turn signal and the hazard lights."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 
 from canvhal.host_tools.draft.candidate import Candidate
@@ -73,6 +73,14 @@ def _of_pair(left: Clue, right: Clue, odd: list[str]) -> Reading | None:
     return reading
 
 
+def _tried(found: Iterable[Reading | None], drive: Drive) -> Iterator[Candidate]:
+    readings = [each for each in found if each]
+    for each in readings:
+        if each.states and (0 not in each.states or (each.clues[1:] and each.clues[0].trace.known.all())):
+            each.doubts.append("it is on for the whole log")
+    return (each.candidate() for each in tried(readings, drive))
+
+
 def turn_signals(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     readings, pairs = [], defaultdict[object, dict[bool, Clue]](dict)
     for clue in clues:
@@ -85,7 +93,7 @@ def turn_signals(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
             pair = pairs[clue.ref.owner, words - _LEFT - _RIGHT]
             pair[bool(words & _LEFT)] = clue
             readings += [_of_pair(pair[True], pair[False], odd)] if len(pair) == 2 else []
-    return (each.candidate() for each in tried(readings, drive))
+    return _tried(readings, drive)
 
 
 def _hazard(clue: Clue) -> Reading | None:
@@ -105,7 +113,7 @@ def _hazard(clue: Clue) -> Reading | None:
 
 def hazard_lights(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     about = (clue for clue in clues if clue.signal.length <= 4 and words_of(clue.signal.name) & {"hazard", "turn"})
-    return (each.candidate() for each in tried(map(_hazard, about), drive))
+    return _tried(map(_hazard, about), drive)
 
 
 FINDERS = {_TURN: turn_signals, _HAZARD: hazard_lights}

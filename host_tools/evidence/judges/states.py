@@ -80,7 +80,7 @@ def acts_as_reverse_switch(trace: Trace, clues: list[Clue]) -> bool:
     """A car with a manual gearbox may fill the message of an automatic from its reverse switch alone."""
     gears = set(np.unique(trace.known))
     if gears != {_REVERSE, _PARK}:
-        return gears == {_REVERSE, _NEUTRAL}
+        return gears == {_REVERSE, _NEUTRAL} or (gears == {_REVERSE} and len(trace.known) < 0.9 * len(trace.values))
     is_blank = any((clue.trace.at(trace.times[trace.values == _PARK]) == 0).mean() > 0.5 for clue in clues)
     return bool(is_blank or np.count_nonzero(np.diff(trace.known)) > 3)
 
