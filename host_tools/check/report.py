@@ -1,8 +1,10 @@
 """Puts together what `check` says of a profile."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from canvhal.gateway.database.model import LoadedDatabase
 from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.vhal.catalogue import area_name
 from canvhal.gateway.vhal.conformance import REQUIREMENTS
@@ -39,11 +41,20 @@ class ProfileReport:
         yield from lines_of(self.closing, is_verbose)
 
 
+def _database_findings(loaded: LoadedDatabase, mapped: set[str]) -> Iterator[Finding]:
+    """The short report has the warnings, but for those about a message that the profile does not read."""
+    unread = {each.name for each in loaded.outlines} - mapped
+    counts, *notes = database_findings(loaded)
+    yield counts._replace(is_detail=not notes)
+    for each in notes:
+        subject = re.search(r": warning: (\w*)", each.text)
+        yield each._replace(is_detail=not each.is_failure and (subject is None or subject[1] in unread))
+
+
 def _profile_findings(builder: Builder) -> Iterator[Finding]:
     plan = builder.plan
     for loaded in builder.index.databases:
-        counts, *notes = database_findings(loaded)
-        yield from (counts, *(each._replace(is_detail=not each.is_failure) for each in notes))
+        yield from _database_findings(loaded, {message["name"] for message in plan["messages"]})
     yield Finding(f"{plan['name']}: {len(plan['configs'])} properties from {len(plan['messages'])} messages")
     for each in plan["remarks"]:
         yield Finding("warning: " * (not each["is_failure"]) + each["text"], each["is_failure"])
@@ -94,7 +105,7 @@ def profile_report(
         if playback.replay.counts().mapped:  # otherwise, the summary has named the cause
             report.findings += _fit_findings(builder, channels)
         judgements = judge_playback(builder, playback, channels)
-        report.rows, report.closing = rows_of(judgements), [Finding(tally(judgements))]
+        report.rows, report.closing = rows_of(judgements), [Finding(line) for line in tally(judgements)]
     else:
         report.findings += direction_findings(builder, None)
         report.closing.append(Finding("Without --log, nothing shows whether its values are right."))

@@ -71,11 +71,12 @@ def table_lines(rows: list[Row]) -> Iterator[str]:
         yield from _row_lines(row, width)
 
 
-def tally(judgements: list[Judgement]) -> str:
+def tally(judgements: list[Judgement]) -> Iterator[str]:
     """A property counts by its worst area."""
     names = {outcome: {each.name for each in judgements if each.verdict.outcome is outcome} for outcome in Outcome}
     wrong = names[Outcome.CONTRADICTED]
     untold = names[Outcome.CANNOT_TELL] - wrong
     right = names[Outcome.CONFIRMED] - wrong - untold
-    counts = f"The log confirms {len(right)}, contradicts {len(wrong)} and cannot tell {len(untold)}."
-    return counts + " Those may still be wrong: compare them with the car." * bool(untold)
+    yield f"The log confirms {len(right)}, contradicts {len(wrong)} and cannot tell {len(untold)}."
+    if untold:
+        yield "What it cannot tell may still be wrong: compare `canvhal replay` with the car."

@@ -74,6 +74,14 @@ def test_short_timeouts_and_strays_are_in_the_short_report_and_the_rest_in_the_l
         assert expected in long and expected not in short
 
 
+def test_a_dbcs_warning_is_in_the_short_report_if_the_profile_reads_its_message(tmp_path):
+    car = car_of(tmp_path, GEAR)
+    overlap = ' SG_ Extra : 1|2@1+ (1,0) [0|0] "" Car\n SG_ '
+    (tmp_path / "car.dbc").write_text(re.sub(" SG_ (?=Lever|SetSpeed)", overlap, DBC))
+    assert re.findall(r"warning: (\w+)\.\w+ overlaps", checked(car, [])[1]) == ["Gearbox"]
+    assert re.findall(r"warning: (\w+)\.\w+ overlaps", checked(car, [], is_verbose=True)[1]) == ["Cruise", "Gearbox"]
+
+
 def test_a_pause_of_the_logger_is_no_gap(tmp_path):
     car = car_of(tmp_path, SPEED)
     assert checked(car, [car.frame(n / 10 + 9 * (n > 20), "Dash") for n in range(40)])[0] == 0
@@ -98,7 +106,7 @@ def test_a_pause_of_the_logger_is_no_gap(tmp_path):
 def test_what_cannot_be_told_has_its_reason(tmp_path, profile, lever, why):
     car = car_of(tmp_path, profile)
     _, said = checked(car, [car.frame(n / 10, "Gearbox", Lever=lever) for n in range(80)])
-    assert why in said and said.endswith("Those may still be wrong: compare them with the car.")
+    assert why in said and "What it cannot tell may still be wrong" in said
 
 
 def test_what_android_demands_fails_once_and_in_plain_words(tmp_path):
@@ -124,6 +132,8 @@ def test_a_demanded_property_that_never_comes_fails_with_the_logs_reason(tmp_pat
 def test_the_command_ends_with_its_result_after_what_that_is_worth(tmp_path):
     car = car_of(tmp_path, GEAR)
     text = candump_text([car.frame(n / 10, "Gearbox", Lever=5) for n in range(9)])
-    *lines, tally, last = canvhal("check", "-p", car.profile, "--log", "-", "--verbose", input=text).stdout.splitlines()
-    assert last == "OK" and tally.startswith("The log confirms 0, contradicts 0 and cannot tell 1.")
+    said = canvhal("check", "-p", car.profile, "--log", "-", "--verbose", input=text).stdout
+    *lines, tally, caveat, last = said.splitlines()
+    assert tally == "The log confirms 0, contradicts 0 and cannot tell 1."
+    assert "may still be wrong" in caveat and last == "OK"
     assert any(line.startswith("main.Gearbox.Lever ") for line in lines)
