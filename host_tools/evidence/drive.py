@@ -5,6 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from canvhal.host_tools.evidence.clue import Clue
+from canvhal.host_tools.evidence.motion import names
+from canvhal.host_tools.evidence.motion.consensus import Consensus, find_consensus
+from canvhal.host_tools.evidence.motion.curves import top_of, unsigned
+from canvhal.host_tools.evidence.motion.reversing import Sign, find_signs, impossibility
+from canvhal.host_tools.evidence.motion.witnesses import (
+    CLEAR,
+    HINT,
+    Witness,
+    engine_witnesses,
+    speed_witnesses,
+)
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.traffic.arrays import Flags, Floats
 from canvhal.host_tools.traffic.capture import Channel
@@ -17,10 +28,15 @@ class Drive:
     # In m/s, without sign. None when the log cannot establish it.
     speed: Trace | None = None
     witnesses: list[Clue] = field(default_factory=list)
-    # 1, 0 or NaN.
+    # 1, 0 or NaN. None unless a signal other than the gear says reverse at some time.
     reverse: Trace | None = None
     # In rpm.
     engine_speed: Trace | None = None
+    consensus: Consensus = field(default_factory=Consensus)
+    # All that tell of speed, whether they agree or not.
+    speeds: list[Witness] = field(default_factory=list)
+    engines: list[Witness] = field(default_factory=list)
+    signs: list[Sign] = field(default_factory=list)
 
     def speed_at(self, times: Floats) -> Floats:
         return np.full(len(times), np.nan) if self.speed is None else self.speed.at(times)
@@ -33,12 +49,38 @@ class Drive:
         """True only where it surely stands."""
         return self.speed_at(times) < 0.05
 
+    def is_rolling(self, times: Floats) -> Flags:
+        """At a crawl too, and even if the speed has no unit."""
+        pace = self.consensus.pace
+        if self.speed is None and pace is not None:
+            return pace.at(times) > 0.15 * top_of(pace)
+        return self.speed_at(times) > 0.3
+
+    def live_signs(self) -> list[Sign]:
+        """Those that can be believed, and that say both reverse and not. The best is first."""
+        live = [each for each in self.signs if each.is_clear and len(np.unique(each.trace.known)) == 2]
+        return sorted((each for each in live if not impossibility(each.trace, self.speed)), key=lambda each: -each.rank)
+
+
+def _standstill(speeds: list[Witness]) -> list[Witness]:
+    """Those that say so, if all do. One alone may be dead."""
+    named = [each for each in speeds if each.weight > HINT]
+    return named if all(each.is_still for each in named) and sum(each.weight for each in named) > CLEAR else []
+
 
 def find_drive(clues: list[Clue], channels: list[Channel]) -> Drive:
-    plain = {"vehicle", "speed", "actual", "brake", "wheel", "xmission"}
-    named = [clue for clue in clues if "speed" in clue.words and clue.words <= plain and channels]
-    found = [(clue, trace) for clue in named if (trace := clue.readings("m/s")) and len(trace.known)]
-    if not found:
-        return Drive()
-    clue, trace = max(found, key=lambda each: len(np.unique(each[1].known)))
-    return Drive(Trace(trace.times, np.abs(trace.values)), [clue])
+    speeds = speed_witnesses(clues, channels)
+    consensus = find_consensus(speeds, [clue for clue in clues if names.is_odometer(clue)])
+    drive = Drive(consensus.speed, consensus=consensus, speeds=speeds, engines=engine_witnesses(clues, channels))
+    still = [] if consensus.pace else _standstill(speeds)
+    if still:
+        drive.speed = unsigned(max(still, key=lambda each: len(each.trace.known)).converted)
+    drive.witnesses = [each.clue for each in still or consensus.followers if each.clue]
+    drive.signs = find_signs(clues, consensus.pace, drive.speed)
+    for sign in drive.live_signs()[:1]:
+        times, values = sign.trace.times, sign.trace.values
+        drive.reverse = Trace(times, np.where(drive.is_rolling(times) | (not sign.needs_motion), values, np.nan))
+    running = [each for each in drive.engines if each.is_alive]
+    if running:
+        drive.engine_speed = max(running, key=lambda each: (bool(each.factor), len(each.trace.known))).converted
+    return drive

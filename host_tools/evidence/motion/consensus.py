@@ -1,0 +1,124 @@
+"""The story on which the witnesses of speed agree, and its scale."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from canvhal.host_tools.evidence.clue import Clue
+from canvhal.host_tools.evidence.motion.curves import compare, distance_at, measured, scaled, top_of, unsigned
+from canvhal.host_tools.evidence.motion.witnesses import CLEAR, HINT, OBD, WHEEL, Witness, factor_of
+from canvhal.host_tools.evidence.trace import Trace
+
+# Tires wear, and speedometers read high.
+TOLERANCE = 0.1
+_ODOMETER = 1.5
+_MOST_LEADERS = 24
+
+
+class _Vote(NamedTuple):
+    # What makes the leader's values m/s.
+    factor: float
+    weight: float
+    witness: Witness
+
+
+@dataclass
+class Consensus:
+    # Without sign, in any unit. None unless the car moved.
+    pace: Trace | None = None
+    # In m/s.
+    speed: Trace | None = None
+    # Those that keep a ratio to the pace, and those that bear out the speed's scale.
+    followers: list[Witness] = field(default_factory=list)
+    vouchers: list[Witness] = field(default_factory=list)
+    # Why no speed can be trusted, if witnesses of like weight differ.
+    dispute: str = ""
+
+
+def _followers(leader: Witness, alive: list[Witness]) -> dict[Witness, float]:
+    """With their ratios to the leader."""
+    found = {leader: 1.0}
+    for other in alive:
+        if other is not leader and (match := compare(other.trace, leader.trace)) and match.is_proportional:
+            is_equal = other.factor and leader.factor and is_near(match.ratio * other.factor / leader.factor)
+            if match.is_varied or is_equal:
+                found[other] = match.ratio
+    return found
+
+
+def is_near(ratio: float, tolerance: float = TOLERANCE) -> bool:
+    return 1 / (1 + tolerance) <= ratio <= 1 + tolerance
+
+
+def _odometer_vote(clue: Clue, pace: Trace) -> list[_Vote]:
+    """From one of its steps to the next, the distance is known exactly."""
+    trace = measured(clue)
+    at = np.flatnonzero(np.diff(trace.values) > 0) + 1
+    if len(at) < 2 or len(pace.times) < 2:
+        return []
+    travelled, blind = (np.diff(each) for each in distance_at(pace, trace.times[at]))
+    steps, spans = np.diff(trace.values[at]), np.diff(trace.times[at])
+    whole = (blind < 0.02 * spans) & (steps > 0)
+    if spans[whole].sum() < 30 * trace.period or not travelled[whole].sum():
+        return []
+    metres = steps[whole].sum() * (factor_of(clue, "length") or 0)
+    if not 1 < metres / travelled[whole].sum() * top_of(pace) < 90:
+        return []
+    return [_Vote(metres / travelled[whole].sum(), _ODOMETER, Witness(clue.name, trace, None, _ODOMETER, clue))]
+
+
+def _scale(votes: list[_Vote]) -> tuple[list[_Vote], list[_Vote]]:
+    """The heaviest camp, and the heaviest of the rest."""
+
+    def heaviest(among: list[_Vote]) -> list[_Vote]:
+        camps = [[each for each in among if is_near(each.factor / middle.factor)] for middle in among]
+        return max(camps, key=lambda camp: sum(each.weight for each in camp), default=[])
+
+    first = heaviest(votes)
+    return first, heaviest([each for each in votes if each not in first])
+
+
+def _weight(witnesses: dict[Witness, float] | list[Witness]) -> float:
+    return sum(each.weight for each in witnesses)
+
+
+def _is_outvoted_by_the_still(group: dict[Witness, float], witnesses: list[Witness]) -> bool:
+    """A wrong layout may drift like a speed. But it seldom starts from rest, nor do others follow it."""
+    leader = next(iter(group))
+    still = [each for each in witnesses if each.is_still and each.weight > HINT]
+    answers = [each for each in still if each.weight == OBD]
+    if answers and leader.factor:
+        return bool((np.abs(leader.converted.at(answers[0].trace.times)) > 2).sum() > 1)
+    is_drive = leader.levels > 20 and np.abs(leader.trace.known).min() < 0.05 * top_of(leader.trace)
+    return len(group) == 1 and not is_drive and _weight(still) > leader.weight
+
+
+def find_consensus(witnesses: list[Witness], odometers: list[Clue]) -> Consensus:
+    alive = sorted((each for each in witnesses if each.is_alive), key=lambda each: (-each.weight, -each.levels))
+    groups: list[dict[Witness, float]] = []
+    for leader in alive[:_MOST_LEADERS]:
+        # OBD-II may have been asked for only a part of the log.
+        if not any(leader in group and next(iter(group)).weight != OBD for group in groups):
+            groups.append(_followers(leader, alive))
+    groups = [each for each in groups if _weight(each) >= 2 * WHEEL and not _is_outvoted_by_the_still(each, witnesses)]
+    if not groups:
+        return Consensus()
+    group = max(groups, key=lambda each: (round(_weight(each), 3), len(next(iter(each)).trace.times)))
+    leader = next(iter(group))
+    for rival in groups:
+        if not rival.keys() & group.keys() and _weight(rival) > 0.9 * _weight(group):
+            return Consensus(dispute=f"{leader.name} and {next(iter(rival)).name} differ, and nothing decides")
+    votes = [_Vote(ratio * each.factor, each.weight, each) for each, ratio in group.items() if each.factor]
+    camp, others = _scale(votes + [vote for clue in odometers for vote in _odometer_vote(clue, unsigned(leader.trace))])
+    finest = max(group, key=lambda each: (each.levels > 10, min(each.weight, CLEAR), len(each.trace.known)))
+    if leader.weight == OBD:
+        finest = max(group, key=lambda each: (each.weight >= WHEEL, len(each.trace.known)))
+    found = Consensus(unsigned(finest.trace), followers=list(group))
+    if others and sum(each.weight for each in others) > 0.9 * sum(each.weight for each in camp):
+        found.dispute = f"{camp[0].witness.name} and {others[0].witness.name} differ in scale, and nothing decides"
+    elif camp:
+        best = max(camp, key=lambda each: (each.weight == OBD, each.witness is finest, each.witness in group))
+        found.speed = scaled(unsigned(finest.trace), best.factor / group[finest])
+        found.vouchers = [each.witness for each in camp]
+    return found
