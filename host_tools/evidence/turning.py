@@ -29,14 +29,14 @@ class Turning(NamedTuple):
     ratio: float | None
 
 
-def _wheel_speeds(clues: list[Clue]) -> list[Trace]:
+def _wheel_speeds(clues: list[Clue]) -> list[Clue]:
     """Of the first message that has all four."""
     found: dict[object, dict[str, Clue]] = {}
     for clue in clues:
         is_speed = clue.dimension in ("speed", "rotation rate") or "speed" in clue.words
         if is_speed and clue.corner and clue.signal.length >= 10 and len(clue.trace.known):
             found.setdefault(clue.ref.owner, {}).setdefault(clue.corner, clue)
-    return next(([group[wheel].trace for wheel in WHEELS] for group in found.values() if len(group) == 4), [])
+    return next(([group[wheel] for wheel in WHEELS] for group in found.values() if len(group) == 4), [])
 
 
 def _ratio(angles: Floats, bends: Floats, axles: Floats) -> float | None:
@@ -56,11 +56,14 @@ def _ratio(angles: Floats, bends: Floats, axles: Floats) -> float | None:
 
 def turning_of(angle: Trace, drive: Drive) -> Turning | None:
     """`angle` is in degrees. None unless the car took a bend on a road."""
-    if not len(angle.known) or not (traces := _wheel_speeds(drive.witnesses)):
+    if not len(angle.known) or not (wheels := _wheel_speeds([each.clue for each in drive.speeds if each.clue])):
         return None
-    times = traces[0].times
+    times = wheels[0].trace.times
     times = times[np.unique(times // _STEP_S, return_index=True)[1]]
-    speeds, angles, pace = np.abs([each.at(times) for each in traces]), angle.at(times), drive.speed_at(times)
+    speeds, angles, pace = np.abs([each.trace.at(times) for each in wheels]), angle.at(times), drive.speed_at(times)
+    # In tight bends the wheels may differ too much to establish the car's speed.
+    if drive.speed is None and (own := wheels[-1].readings("m/s")):
+        pace = np.abs(own.at(times))
     is_rolling = speeds.min(axis=0) > 0.5 * speeds.max(axis=0)
     usable = np.flatnonzero(is_rolling & (pace > _PACE_M_S[0]) & (pace < _PACE_M_S[1]) & ~np.isnan(angles))
     usable = usable[:: 1 + len(usable) // 4000]

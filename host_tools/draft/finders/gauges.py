@@ -8,7 +8,7 @@ import numpy as np
 
 from canvhal.gateway.vhal import units
 from canvhal.host_tools.draft.candidate import Candidate
-from canvhal.host_tools.draft.finders.weighing import weighed
+from canvhal.host_tools.draft.finders.weighing import guard_of, weighed
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judges.cabin import JUDGES, LEVELS, idle_code
@@ -76,7 +76,9 @@ def _swing(trace: Trace) -> float:
     return float(min(rises.max(initial=0), falls.max(initial=0)))
 
 
-def _measured(gauge: _Gauge, clue: Clue, spelling: str, drive: Drive, score: float = 5) -> Candidate | None:
+def _measured(
+    gauge: _Gauge, clue: Clue, spelling: str, clues: list[Clue], drive: Drive, score: float = 5
+) -> Candidate | None:
     """Takes the signal to be in the unit that is spelt. None if that does not suit the gauge."""
     unit, target = units.find(spelling), units.find(gauge.target)
     if unit is None or target is None or unit.dimension != target.dimension or clue.signal.length < 6:
@@ -87,13 +89,17 @@ def _measured(gauge: _Gauge, clue: Clue, spelling: str, drive: Drive, score: flo
     lines = [f"value = {json.dumps(clue.name)}"]
     lines += [f'unit = "{unit.symbol}"'] * (units.find(clue.signal.unit or "") != unit)
     values = clue.trace.values * (convert(1) - convert(0)) + convert(0)
+    conditions = []
     if clue.all_ones is not None:
         # A sender that has just woken says all zeros or all ones. But 255 steps of a percentage end at a full tank.
         highest = clue.all_ones - (gauge.target != "%" or _top(clue) > 100.5)
-        lines.append(f"valid = {json.dumps(f'0 < raw({clue.name}) <= {highest}')}")
+        conditions.append(f"0 < raw({clue.name}) <= {highest}")
         if clue.series:
             values = np.where((clue.series.raws > 0) & (clue.series.raws <= highest), values, np.nan)
     trace, code = Trace(clue.trace.times, values), idle_code(clue)
+    if guard := guard_of(clue, clues):
+        trace, conditions = guard.applied(trace), [*conditions, guard.condition]
+    lines += [f"valid = {json.dumps(' and '.join(conditions))}"] * bool(conditions)
     verdict = JUDGES[gauge.name](trace, [clue], drive, "")
     if code:
         verdict = verdict._replace(outcome=Outcome.CONTRADICTED, why=f"it stays {code} in the log, which is no reading")
@@ -106,21 +112,23 @@ def _has_no_unit(clue: Clue) -> bool:
     return (clue.signal.unit or "").strip().lower() in ("", "-", "unitless", "none")
 
 
-def _gauged(gauge: _Gauge, clue: Clue, others: frozenset[str], drive: Drive, guess: str = "") -> Iterator[Candidate]:
+def _gauged(
+    gauge: _Gauge, clue: Clue, others: frozenset[str], clues: list[Clue], drive: Drive, guess: str = ""
+) -> Iterator[Candidate]:
     """`guess` is the unit to offer, in a comment, if neither the DBC nor the name gives one."""
     score = 5 + 0.3 * bool(others & _SHOWN_WORDS) - 0.5 * bool(others & _RAW_WORDS) - 0.02 * len(others)
     named = [word for word in sorted(others) if len(word) > 1 and units.find(word) and word != "hr"]
     stated = clue.unit.symbol if clue.unit else named[0] if len(named) == 1 and _has_no_unit(clue) else ""
-    if stated and (candidate := _measured(gauge, clue, stated, drive, score)):
+    if stated and (candidate := _measured(gauge, clue, stated, clues, drive, score)):
         yield candidate
-    elif not stated and _has_no_unit(clue) and (candidate := _measured(gauge, clue, guess, drive, score - 1)):
+    elif not stated and _has_no_unit(clue) and (candidate := _measured(gauge, clue, guess, clues, drive, score - 1)):
         candidate.doubts.append(f"the DBC gives no unit, and {guess} is a guess")
         yield candidate
 
 
 def _fuel_shares(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for clue, others in _FUEL.among(clues):
-        yield from _gauged(_FUEL_SHARE, clue, others, drive, "%")
+        yield from _gauged(_FUEL_SHARE, clue, others, clues, drive, "%")
 
 
 def _charge_shares(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
@@ -128,7 +136,7 @@ def _charge_shares(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
         words = clue.words | clue.message_words
         is_traction = words & {"hv", "trac", "traction", "pack", "bms", "hybrid", "ev", "lb"}
         if not words & {"12", "twelve", "lv", "aux"} and (is_traction or not others & {"bat", "batt", "battery"}):
-            for candidate in _gauged(_CHARGE_SHARE, clue, others, drive, "%"):
+            for candidate in _gauged(_CHARGE_SHARE, clue, others, clues, drive, "%"):
                 candidate.doubts += ["it may be the starter battery's"] * (not is_traction and "display" not in words)
                 yield candidate
 
@@ -144,14 +152,14 @@ def fuel_levels(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for clue, others in _FUEL.among(clues):
         # Fuel that was used or injected is measured in litres too.
         if not clue.words <= {"fuel"} | others:
-            yield from _gauged(_LITRES, clue, others, drive)
+            yield from _gauged(_LITRES, clue, others, clues, drive)
     for share in _fuel_shares(clues, drive):
         yield _of_capacity(share, "TANK_LITRES", "L", "the tank's size in litres")
 
 
 def battery_levels(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for clue, others in _ENERGY.among(clues):
-        yield from _gauged(_WATT_HOURS, clue, others, drive)
+        yield from _gauged(_WATT_HOURS, clue, others, clues, drive)
     for share in _charge_shares(clues, drive):
         yield _of_capacity(share, "BATTERY_KWH", "kWh", "the battery's usable capacity in kWh")
 
@@ -169,7 +177,7 @@ def ranges(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
         (candidate, others)
         for clue, others in _RANGE.among(clues)
         if (clue.unit.size >= 1000 if clue.unit else others - {"can"} or not clue.words & {"range", "gear", "lever"})
-        for candidate in _gauged(_METRES, clue, others, drive, "km")
+        for candidate in _gauged(_METRES, clue, others, clues, drive, "km")
     ]
     electric = {"el", "ev", "electric"}
     sound = [others for candidate, others in found if not candidate.doubts]
@@ -182,14 +190,14 @@ def ranges(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
 
 def odometers(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for clue, others in _ODOMETER.among(clues):
-        tried = [_measured(_KILOMETRES, clue, unit, drive) for unit in ("km", "mi", "m") if _has_no_unit(clue)]
+        tried = [_measured(_KILOMETRES, clue, unit, clues, drive) for unit in ("km", "mi", "m") if _has_no_unit(clue)]
         # Only a confirmation raises the score.
         proven = [each for each in tried if each and each.score > 5]
         if len(proven) == 1:
             proven[0].notes.append("The DBC gives no unit: this one follows from the distance driven.")
             yield proven[0]
         else:
-            yield from _gauged(_KILOMETRES, clue, others, drive, "km")
+            yield from _gauged(_KILOMETRES, clue, others, clues, drive, "km")
 
 
 def temperatures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
@@ -201,11 +209,11 @@ def temperatures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
         # A scale from frost that ends below 100 is too short for Fahrenheit.
         is_celsius = clue.signal.offset <= -30 and _top(clue) < 100 and "f" not in others
         if is_celsius and (clue.dimension == "angle" or _has_no_unit(clue)):
-            if candidate := _measured(_CELSIUS, clue, "°C", drive, 4.5 - 0.5 * bool(others & _RAW_WORDS)):
+            if candidate := _measured(_CELSIUS, clue, "°C", clues, drive, 4.5 - 0.5 * bool(others & _RAW_WORDS)):
                 candidate.notes.append("The DBC does not say Celsius, but the signal's scale fits nothing else.")
                 yield candidate
         else:
-            yield from _gauged(_CELSIUS, clue, others, drive, "°F" if "f" in others else "°C")
+            yield from _gauged(_CELSIUS, clue, others, clues, drive, "°F" if "f" in others else "°C")
 
 
 def tire_pressures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
@@ -213,7 +221,7 @@ def tire_pressures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for clue, others in _TIRE.among(clues):
         if clue.corner and "tire" in clue.words | clue.message_words:
             guess = "psi" if _top(clue) < _KILOPASCALS.reach else "kPa"
-            for candidate in _gauged(_KILOPASCALS, clue, others, drive, guess):
+            for candidate in _gauged(_KILOPASCALS, clue, others, clues, drive, guess):
                 groups.setdefault(clue.ref.owner, {}).setdefault(clue.corner, candidate)
     for group in groups.values():
         if len(group) == len(WHEELS):

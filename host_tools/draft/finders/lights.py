@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from canvhal.host_tools.draft.candidate import Candidate
+from canvhal.host_tools.draft.finders.state_names import OFF, ON, named_flag
 from canvhal.host_tools.draft.finders.weighing import weighed
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
@@ -54,11 +55,8 @@ _DIMMED = Phrase(
 )
 _AUTO_LIGHT = Phrase(f"auto{_LAMP}(value|val)")
 
-_ON_OFF = {
-    "on": "(?<!not )(?<!nicht )(?:on|active|aktiv|ein|an|true|yes|lit|dimmed)",
-    "off": "off|inactive|inaktiv|aus|false|no|not (?:active|on|dimmed)|nicht aktiv",
-}
-_LOW_OR_NOT = {"on": f"(?<!not )low|reserve|{_ON_OFF['on']}", "off": f"ok|normal|not low|{_ON_OFF['off']}"}
+_ON_OFF = {"on": ON.format("lit|dimmed"), "off": OFF.format("unlit", "dimmed")}
+_LOW_OR_NOT = {"on": ON.format("low|reserve"), "off": OFF.format("ok|normal", "low")}
 _NIGHT_OR_DAY = {"on": "night|nacht|dark|dunkel", "off": "day|tag|bright|hell|daylight"}
 _BOOLEAN, _LIGHT_STATE = ("false", "true"), ('"OFF"', '"ON"')
 # The lamp's own control unit knows. A camera only asks for it.
@@ -74,8 +72,8 @@ def _switched(
     clue: Clue, score: float, drive: Drive, results: tuple[str, str], vocabulary: dict[str, str] = _ON_OFF
 ) -> Iterator[Candidate]:
     """Nothing if its value table is about something else."""
-    codes = {code: meaning == "on" for code, meaning in table_meanings(clue.table, vocabulary).items()}
-    is_named = len(set(codes.values())) == 2
+    codes = {code: meaning == "on" for code, meaning in named_flag(clue, vocabulary).items()}
+    is_named = bool(codes)
     if not is_named and (clue.table or clue.signal.length > 2):
         return
     doubts = ["the DBC does not name its codes"] * (not is_named and clue.signal.length > 1)
@@ -95,13 +93,23 @@ def _switched(
     yield weighed(candidate, trace, judge_switched(trace, [clue], drive, ""))
 
 
+def _changes(candidate: Candidate) -> bool:
+    return len(np.unique(candidate.clues[0].trace.known)) > 1
+
+
 def _named(
     phrase: Phrase, score: float, clues: list[Clue], drive: Drive, results: tuple[str, str] = _LIGHT_STATE
 ) -> Iterator[Candidate]:
+    found = []
     for clue, others in phrase.among(clues):
         for candidate in _switched(clue, score - bool(others & _SIDES) - 0.02 * len(others), drive, results):
             candidate.notes += ["This is the lamp of one side."] * bool(others & _SIDES)
-            yield candidate
+            found.append(candidate)
+    live = next((each for each in found if not each.doubts and _changes(each)), None)
+    for candidate in found:
+        if live and not candidate.doubts and not _changes(candidate):
+            candidate.doubts.append(f"it stays still while {live.names} changes")
+        yield candidate
 
 
 def _seldom_on(phrase: Phrase, clues: list[Clue], drive: Drive) -> Iterator[Candidate]:

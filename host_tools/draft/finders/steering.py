@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from canvhal.host_tools.draft.candidate import Candidate
-from canvhal.host_tools.draft.finders.weighing import weighed
+from canvhal.host_tools.draft.finders.weighing import guard_of, weighed
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judges.cabin import idle_code, judge_steering, judge_steering_wheel
@@ -57,10 +57,11 @@ def _angles(clues: list[Clue]) -> Iterator[_Angle]:
         used, expression, values = [clue], clue.name, clue.trace.values * size
         lines = [f'unit = "{unit.symbol if unit else "deg"}"']
         doubts = [] if unit else ["the DBC gives no unit of angle"]
+        conditions = []
         if not signal.is_float:
             # Senders mark a sensor that is not calibrated by the highest code.
             highest = (1 << signal.length - signal.is_signed) - 1
-            lines.append(f"valid = {json.dumps(f'raw({clue.name}) < {highest}')}")
+            conditions.append(f"raw({clue.name}) < {highest}")
             values = np.where(clue.series.raws < highest, values, np.nan) if clue.series else values
         if not (signal.is_signed or signal.is_float or signal.offset * signal.scale < 0):
             if sign := _sign_of(clue, clues):
@@ -73,7 +74,11 @@ def _angles(clues: list[Clue]) -> Iterator[_Angle]:
         elif len(np.unique(clue.trace.known)) == 1 and abs(clue.trace.known[0] * size) > _REACH_DEG:
             doubts.append("it stays beyond the usual lock in the log")
         score = 5 - 0.02 * len(others) + 0.3 * bool(clue.message_words & {"sas", "sensor", "sensors", "lwi"})
-        yield _Angle(used, expression, Trace(clue.trace.times, values), lines, doubts, score)
+        trace = Trace(clue.trace.times, values)
+        if guard := guard_of(clue, clues):
+            trace, conditions = guard.applied(trace), [*conditions, guard.condition]
+        lines += [f"valid = {json.dumps(' and '.join(conditions))}"] * bool(conditions)
+        yield _Angle(used, expression, trace, lines, doubts, score)
 
 
 def steering_wheels(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:

@@ -2,13 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.layouts import layout_weight
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
+from canvhal.host_tools.evidence.words import split
 
+_GOOD = re.compile(r"valid|ok|good|gueltig(er wert)?")
+# Makers differ on what 1 means in a "V" or a quality flag.
+_GOOD_CODES: dict[str, list[int]] = {"valid": [1], "invalid": [0], "fault": [0], "error": [0], "qbit": [0]}
+_GOOD_CODES |= {word: [] for word in ("v", "validity", "q", "qf", "quality")}
 _UNSURE = re.compile(
     r"\?|\b(maybe|probably|perhaps|unconfirmed|not sure|unsure|guess\w*|seems?|appears?|tbc|tbd)\b", re.I
 )
@@ -23,6 +31,33 @@ def _misgivings(clue: Clue) -> Iterator[str]:
         yield f"its frames have {stream.length} bytes where the DBC has {message.length}, so the layout may differ"
     elif stream and layout_weight(message, stream) < 0:
         yield "other signals of its message do not behave as the DBC says, so the layout may differ"
+
+
+class Guard(NamedTuple):
+    """What a signal's sender says of its validity."""
+
+    condition: str
+    flag: Clue
+    codes: list[int]
+
+    def applied(self, trace: Trace) -> Trace:
+        return Trace(trace.times, np.where(np.isin(self.flag.trace.at(trace.times), self.codes), trace.values, np.nan))
+
+
+def guard_of(clue: Clue, clues: list[Clue]) -> Guard | None:
+    """From a neighbour with the same name and one more word, if that word or its value table tells the good code."""
+    words = set(split(clue.signal.name))
+    for flag in clues:
+        if flag.ref.owner is clue.ref.owner and flag.signal.length <= 2 and words < set(split(flag.signal.name)):
+            word = " ".join(each for each in split(flag.signal.name) if each not in words).replace("q bit", "qbit")
+            codes = [code for code, name in flag.table.items() if _GOOD.fullmatch(" ".join(split(name)))]
+            if not flag.table and flag.signal.length == 1:
+                codes = _GOOD_CODES.get(word, [])
+            if word in _GOOD_CODES and codes:
+                return Guard(
+                    f"{flag.name} in {tuple(codes)}" if codes[1:] else f"{flag.name} == {codes[0]}", flag, codes
+                )
+    return None
 
 
 def weighed(candidate: Candidate, trace: Trace, verdict: Verdict) -> Candidate:

@@ -148,7 +148,10 @@ def judge_odometer(trace: Trace, clues: list[Clue], drive: Drive, area: str) -> 
     rise, (least, most) = float(steps[1:].sum()), _driven_km(drive, times[0], times[-1])
     lateness = max(0.5, heard[0].period) * most / max(times[-1] - times[0], 0.1)
     why = f"it rises by {rise:,.2f} km while the car goes {least:,.2f} km"
-    if most + lateness < 1.25 * least and 0.9 * least - lateness < rise < 1.1 * most + lateness:
+    # A speed that has its unit from this odometer cannot confirm it.
+    vouchers = drive.consensus.vouchers
+    is_independent = not vouchers or any(each.clue not in clues for each in vouchers)
+    if is_independent and most + lateness < 1.25 * least and 0.9 * least - lateness < rise < 1.1 * most + lateness:
         return Verdict(Outcome.CONFIRMED, why)
     if least > 0.3 and not 0.75 * least - 2 * lateness < rise < 1.3 * most + 2 * lateness:
         return Verdict(Outcome.CONTRADICTED, why, _LAYOUT)
