@@ -17,7 +17,7 @@ from canvhal.host_tools.draft.finders.state_names import (
 from canvhal.host_tools.draft.finders.state_readings import Reading, tried
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
-from canvhal.host_tools.evidence.judges.states import acts_as_reverse_switch
+from canvhal.host_tools.evidence.judges.states import JUDGES, acts_as_reverse_switch
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome
 
@@ -53,7 +53,7 @@ _WORDS = word_set(
 
 
 class Reverse(NamedTuple):
-    # Its doubts are about the gear as a whole.
+    # A signal that is no more than a reverse switch is a doubtful gear, but has no such doubt here.
     candidate: Candidate
     # True in reverse.
     expression: str
@@ -76,7 +76,7 @@ def _reading(name: str, clue: Clue, results: dict[int, str]) -> Reading | None:
     score = 4.0 + (_PARK in gears) + (_NEUTRAL in gears) + 0.5 * ("lever" in words) + 0.3 * ("actual" in words)
     # A message that is sent but not filled in reads as code 0.
     score -= 0.7 * (results.get(0) == _PARK) + 0.6 * ("display" in words) + 0.5 * len(odd) + 0.05 * len(words)
-    score += 0.2 * ("position" in words) - 0.5 * ("switch" in words_of(clue.ref.owner.message.name))
+    score += 0.2 * (words >= {"lever", "position"}) - 0.5 * ("switch" in words_of(clue.ref.owner.message.name))
     return Reading(name, [clue], results, score, name_doubts(clue, odd))
 
 
@@ -130,8 +130,8 @@ def _doubt_manual_gearbox(readings: list[Reading], drive: Drive) -> None:
         if acts_as_reverse_switch(each.trace, each.clues):
             each.doubts.insert(0, _ONLY_REVERSE)
         elif each in blank and not is_vouched_for and _variant(each.clues[0]) not in _WITHOUT_CLUTCH:
-            if each.results[0] != _DRIVE or not drive.is_moving(each.codes.times).any():
-                each.doubts.append("it is always 0, which a car with a manual gearbox may send too")
+            is_driven = each.results[0] == _DRIVE and drive.is_moving(each.codes.times).any()
+            each.doubts += ["it is always 0, which a car with a manual gearbox may send too"] * (not is_driven)
 
 
 def _tried_selections(clues: list[Clue], drive: Drive) -> list[Reading]:
@@ -174,7 +174,12 @@ def reverse_conditions(clues: list[Clue], drive: Drive) -> Iterator[Reverse]:
         codes = tuple(code for code, gear in sorted(reading.results.items()) if gear == _REVERSE)
         values = np.where(np.isnan(clue.trace.values), np.nan, np.isin(clue.trace.values, codes))
         expression = f"{clue.name} in {codes}" if codes[1:] else f"{clue.name} == {codes[0]}"
-        yield Reverse(reading.candidate(), expression, Trace(clue.trace.times, values))
+        candidate = reading.candidate()
+        if acts_as_reverse_switch(reading.trace, [clue]) and len(np.unique(clue.trace.known)) <= 2:
+            in_reverse = Trace(clue.trace.times, np.where(values == 1, reading.trace.values, np.nan))
+            verdict = JUDGES[_SELECTION](in_reverse, [clue], drive, "")
+            candidate.doubts = [verdict.why] * (verdict.outcome is Outcome.CONTRADICTED) + reading.hints
+        yield Reverse(candidate, expression, Trace(clue.trace.times, values))
 
 
 FINDERS = {_SELECTION: gear_selections, _CURRENT: current_gears}

@@ -24,7 +24,7 @@ _STATES = {
     "ON": "on|run|running|^ign( 1| 2)?$|^ignition$|ein|^drive$",
     "START": "start|starting|crank|cranking|^st$",
 }
-_WORDS = word_set("ignition key switch position power mode system sys terminal on off active")
+_WORDS = word_set("ignition key switch position power mode system sys pt terminal on off active")
 
 
 def _reading(clue: Clue) -> Reading | None:

@@ -13,6 +13,7 @@ from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judges.states import JUDGES, moments_of
+from canvhal.host_tools.evidence.layouts import layout_weight
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome
 from canvhal.host_tools.traffic.series import streams_of
@@ -77,10 +78,15 @@ class Reading:
         return Candidate(score + 0.2 * min(len(self.states), 4), self.clues, self.lines, self.all_doubts, self.notes)
 
 
-def _has_other_length(clue: Clue) -> bool:
+def _layout_doubts(clue: Clue) -> list[str]:
+    """A relative's DBC often has the right id with another layout."""
     message = clue.ref.owner.message
     streams = streams_of(clue.channel, message.frame_id, message.is_extended_frame, -1) if clue.channel else []
-    return any(stream.length != message.length for stream in streams)
+    if any(stream.length != message.length for stream in streams):
+        return ["its frames have another length than the DBC says, so their layout may differ too"]
+    if any(layout_weight(message, stream) < 0 for stream in streams):
+        return [f"other signals of {message.name} do not behave as the DBC says, so its layout may differ"]
+    return []
 
 
 def _try_on_log(reading: Reading, drive: Drive) -> None:
@@ -99,8 +105,7 @@ def _try_on_log(reading: Reading, drive: Drive) -> None:
     elif unnamed:
         codes = ", ".join(f"{code:g}" for code in sorted(unnamed))
         reading.notes.append(f"The log also shows {codes}, which the DBC does not name. It is UNAVAILABLE then.")
-    if _has_other_length(reading.clues[0]):
-        reading.hints.append("its frames have another length than the DBC says, so their layout may differ too")
+    reading.hints += _layout_doubts(reading.clues[0])
 
 
 def _disagree(one: Reading, other: Reading, drive: Drive) -> bool:
