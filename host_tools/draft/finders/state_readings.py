@@ -25,6 +25,8 @@ _LIGHT_NUMBERS = enum("VehicleLightState")
 PAIR = 4
 # Rivals are compared each with each, so only the best of a long list are kept.
 _MOST_RIVALS = 12
+# One value table that lacks a code weighs less than this, and is common in a DBC that fits.
+_MISFIT = -0.5
 
 
 @dataclass(eq=False)
@@ -84,7 +86,7 @@ def _layout_doubts(clue: Clue) -> list[str]:
     streams = streams_of(clue.channel, message.frame_id, message.is_extended_frame, -1) if clue.channel else []
     if any(stream.length != message.length for stream in streams):
         return ["its frames have another length than the DBC says, so their layout may differ too"]
-    if any(layout_weight(message, stream) < 0 for stream in streams):
+    if any(layout_weight(message, stream) < _MISFIT for stream in streams):
         return [f"other signals of {message.name} do not behave as the DBC says, so its layout may differ"]
     return []
 

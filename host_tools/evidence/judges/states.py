@@ -79,10 +79,10 @@ def _chatters(trace: Trace, clues: list[Clue], may_blink: bool) -> bool:
 def acts_as_reverse_switch(trace: Trace, clues: list[Clue]) -> bool:
     """A car with a manual gearbox may fill the message of an automatic from its reverse switch alone."""
     gears = set(np.unique(trace.known))
-    if gears != {_REVERSE, _PARK}:
+    if gears not in ({_REVERSE, _PARK}, {_REVERSE, _DRIVE}):
         return gears == {_REVERSE, _NEUTRAL} or (gears == {_REVERSE} and len(trace.known) < 0.9 * len(trace.values))
-    is_blank = any((clue.trace.at(trace.times[trace.values == _PARK]) == 0).mean() > 0.5 for clue in clues)
-    return bool(is_blank or np.count_nonzero(np.diff(trace.known)) > 3)
+    is_blank = any((clue.trace.at(trace.times[trace.values > _REVERSE]) == 0).mean() > 0.5 for clue in clues)
+    return bool(is_blank or (_PARK in gears and np.count_nonzero(np.diff(trace.known)) > 3))
 
 
 def _impossible_gear(seen: Moments, drive: Drive) -> str:

@@ -124,6 +124,7 @@ def test_the_gear_message_of_a_variant_is_named_as_such(tmp_path):
         (GEAR, f"Gear:{PRND}", lambda _: 2, DRIVES, "Neutral while the car gains speed"),
         (GEAR, f"Gear:{PRND}", lambda t: round(t * 10) % 4, STANDS, "counter"),
         (GEAR, f"Gear:{PRND}", lambda t: int(5 < t < 9), STANDS, "manual gearbox"),
+        (GEAR, "Gear:0=D,1=R,2=P", lambda t: int(2 < t < 5), DRIVES, "manual gearbox"),
         (GEAR, f"Gear:{PRND}", lambda _: 0, STANDS, "manual gearbox"),
         (GEAR, "Gear:0=P,1=R,2=D", lambda t: 3 - (t < 3), STANDS, "outside the map"),
         (BRAKE, "ParkBrake", lambda _: 1, DRIVES, "while the car drives"),
@@ -181,7 +182,9 @@ def test_the_manual_camaro_gets_no_gear_but_keeps_its_reverse(corpus):
     channels = read_capture(str(corpus / "chevrolet_camaro/drive.log.gz")).channels
     clues = clues_of(index, dict(enumerate(channels.values())), Tables().options)
     assert [each.names for each in gear.gear_selections(clues, Drive()) if not each.doubts] == []
-    sure = {each.expression: each.trace for each in gear.reverse_conditions(clues, Drive()) if not each.candidate.doubts}
+    sure = {
+        each.expression: each.trace for each in gear.reverse_conditions(clues, Drive()) if not each.candidate.doubts
+    }
     trace = sure["PRNDL2 == 2"]
     starts = trace.times[1:][np.diff(trace.values) > 0]
     assert starts == pytest.approx([1.28, 3.96, 6.06, 7.99, 11.29, 16.09, 20.59, 23.82], abs=0.01)
