@@ -7,13 +7,14 @@ import numpy as np
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.motion import names
 from canvhal.host_tools.evidence.motion.consensus import Consensus, find_consensus
-from canvhal.host_tools.evidence.motion.curves import top_of, unsigned
+from canvhal.host_tools.evidence.motion.curves import ROAD, measured, top_of, unsigned
 from canvhal.host_tools.evidence.motion.reversing import Sign, find_signs, impossibility
 from canvhal.host_tools.evidence.motion.witnesses import (
     CLEAR,
     HINT,
     Witness,
     engine_witnesses,
+    factor_of,
     speed_witnesses,
 )
 from canvhal.host_tools.evidence.trace import Trace
@@ -37,6 +38,8 @@ class Drive:
     speeds: list[Witness] = field(default_factory=list)
     engines: list[Witness] = field(default_factory=list)
     signs: list[Sign] = field(default_factory=list)
+    # Those that count up in the log.
+    odometers: list[Clue] = field(default_factory=list)
 
     def speed_at(self, times: Floats) -> Floats:
         return np.full(len(times), np.nan) if self.speed is None else self.speed.at(times)
@@ -62,6 +65,15 @@ class Drive:
         return sorted((each for each in live if not impossibility(each.trace, self.speed)), key=lambda each: -each.rank)
 
 
+def _advances(odometer: Clue) -> bool:
+    """By single steps, and no faster than a car can drive."""
+    trace = measured(odometer)
+    steps = np.diff(trace.known) / odometer.signal.scale
+    metres = float(np.ptp(trace.known)) * (factor_of(odometer, "length") or 0) if len(steps) else 0
+    is_counting = ((steps > 0) & (steps < 1.5)).sum() > max(1, 0.9 * np.count_nonzero(steps))
+    return bool(is_counting and metres < ROAD.top * np.ptp(trace.times))
+
+
 def _standstill(speeds: list[Witness]) -> list[Witness]:
     """Those that say so, if all do. One alone may be dead."""
     named = [each for each in speeds if each.weight > HINT]
@@ -70,9 +82,11 @@ def _standstill(speeds: list[Witness]) -> list[Witness]:
 
 def find_drive(clues: list[Clue], channels: list[Channel]) -> Drive:
     speeds = speed_witnesses(clues, channels)
-    consensus = find_consensus(speeds, [clue for clue in clues if names.is_odometer(clue)])
+    odometers = [clue for clue in clues if names.is_odometer(clue)]
+    consensus = find_consensus(speeds, odometers, [clue for clue in clues if names.is_accelerometer(clue)])
     drive = Drive(consensus.speed, consensus=consensus, speeds=speeds, engines=engine_witnesses(clues, channels))
-    still = [] if consensus.pace else _standstill(speeds)
+    drive.odometers = [clue for clue in odometers if _advances(clue)]
+    still = [] if consensus.pace or drive.odometers else _standstill(speeds)
     if still:
         drive.speed = unsigned(max(still, key=lambda each: len(each.trace.known)).converted)
     drive.witnesses = [each.clue for each in still or consensus.followers if each.clue]

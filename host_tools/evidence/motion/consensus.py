@@ -12,6 +12,7 @@ from canvhal.host_tools.evidence.trace import Trace
 
 # Tires wear, and speedometers read high.
 TOLERANCE = 0.1
+USUAL_UNITS = {"km/h": 1 / 3.6, "mph": 0.44704, "m/s": 1.0}
 _ODOMETER = 1.5
 _MOST_LEADERS = 24
 
@@ -68,6 +69,22 @@ def _odometer_vote(clue: Clue, pace: Trace) -> list[_Vote]:
     return [_Vote(metres / travelled[whole].sum(), _ODOMETER, Witness(clue.name, trace, None, _ODOMETER, clue))]
 
 
+def _accelerometer_vote(clue: Clue, pace: Trace) -> list[_Vote]:
+    """Slopes make it too rough for a scale, but it tells the three usual units apart."""
+    push, edges = measured(clue), np.arange(pace.times[0], pace.times[-1], 1.0)
+    if len(edges) < 10 or len(push.known) < 10:
+        return []
+    gained, blind = (np.diff(each) for each in distance_at(scaled(push, factor_of(clue, "acceleration") or 0), edges))
+    changes = np.diff(pace.at(edges))
+    whole = (blind < 0.05) & ~np.isnan(changes)
+    gained, changes = gained[whole], changes[whole]
+    if len(gained) < 9 or gained.std() < 0.3 or not changes.std() or abs(np.corrcoef(gained, changes)[0, 1]) < 0.93:
+        return []
+    slope = abs(np.polyfit(changes, gained, 1)[0])
+    witness = Witness(clue.name, push, None, HINT, clue)
+    return [_Vote(factor, HINT, witness) for factor in USUAL_UNITS.values() if is_near(slope / factor, 0.15)]
+
+
 def _scale(votes: list[_Vote]) -> tuple[list[_Vote], list[_Vote]]:
     """The heaviest camp, and the heaviest of the rest."""
 
@@ -79,8 +96,12 @@ def _scale(votes: list[_Vote]) -> tuple[list[_Vote], list[_Vote]]:
     return first, heaviest([each for each in votes if each not in first])
 
 
-def _weight(witnesses: dict[Witness, float] | list[Witness]) -> float:
-    return sum(each.weight for each in witnesses)
+def _is_like_a_drive(witness: Witness) -> bool:
+    return witness.levels > 20 and bool(np.abs(witness.trace.known).min() < 0.05 * top_of(witness.trace))
+
+
+def _weight(group: dict[Witness, float]) -> float:
+    return sum(each.weight for each in group) * (1.25 if _is_like_a_drive(next(iter(group))) else 1)
 
 
 def _is_outvoted_by_the_still(group: dict[Witness, float], witnesses: list[Witness]) -> bool:
@@ -90,11 +111,10 @@ def _is_outvoted_by_the_still(group: dict[Witness, float], witnesses: list[Witne
     answers = [each for each in still if each.weight == OBD]
     if answers and leader.factor:
         return bool((np.abs(leader.converted.at(answers[0].trace.times)) > 2).sum() > 1)
-    is_drive = leader.levels > 20 and np.abs(leader.trace.known).min() < 0.05 * top_of(leader.trace)
-    return len(group) == 1 and not is_drive and _weight(still) > leader.weight
+    return len(group) == 1 and not _is_like_a_drive(leader) and sum(each.weight for each in still) > leader.weight
 
 
-def find_consensus(witnesses: list[Witness], odometers: list[Clue]) -> Consensus:
+def find_consensus(witnesses: list[Witness], odometers: list[Clue], accelerometers: list[Clue]) -> Consensus:
     alive = sorted((each for each in witnesses if each.is_alive), key=lambda each: (-each.weight, -each.levels))
     groups: list[dict[Witness, float]] = []
     for leader in alive[:_MOST_LEADERS]:
@@ -110,7 +130,9 @@ def find_consensus(witnesses: list[Witness], odometers: list[Clue]) -> Consensus
         if not rival.keys() & group.keys() and _weight(rival) > 0.9 * _weight(group):
             return Consensus(dispute=f"{leader.name} and {next(iter(rival)).name} differ, and nothing decides")
     votes = [_Vote(ratio * each.factor, each.weight, each) for each, ratio in group.items() if each.factor]
-    camp, others = _scale(votes + [vote for clue in odometers for vote in _odometer_vote(clue, unsigned(leader.trace))])
+    pace = unsigned(leader.trace)
+    votes += [vote for clue in odometers for vote in _odometer_vote(clue, pace)]
+    camp, others = _scale(votes or [vote for clue in accelerometers for vote in _accelerometer_vote(clue, pace)])
     finest = max(group, key=lambda each: (each.levels > 10, min(each.weight, CLEAR), len(each.trace.known)))
     if leader.weight == OBD:
         finest = max(group, key=lambda each: (each.weight >= WHEEL, len(each.trace.known)))

@@ -75,9 +75,8 @@ def measured(clue: Clue) -> Trace:
 def wraps(clue: Clue) -> bool:
     """Whether it runs over the end of its field, as a counter does, or a number with bits missing."""
     trace, span = measured(clue), abs(clue.signal.scale) * 2.0**clue.signal.length
-    return not clue.signal.is_float and bool(
-        ((np.abs(np.diff(trace.values)) > 0.8 * span) & (np.diff(trace.times) < GAP_S)).sum() > 0
-    )
+    is_quick = np.diff(trace.times[~np.isnan(trace.values)]) < GAP_S
+    return not clue.signal.is_float and bool((np.abs(np.diff(trace.known))[is_quick] > 0.8 * span).any())
 
 
 def _grain(values: Floats) -> float:
@@ -133,8 +132,10 @@ def _match(values: Floats, reference: Floats) -> Match | None:
     expected = ratio * reference
     top = expected.max()
     slack = 0.07 * expected + 0.04 * top + _grain(values) + _grain(expected)
-    # Many sensors read 0 at a crawl.
-    moves = np.maximum(values, expected) > 0.15 * top
+    # Many sensors read 0 at a crawl, below the least value that they ever give.
+    least = max(values[values > 0].min(), expected[expected > 0].min())
+    crawl = np.where((values == 0) | (expected == 0), np.clip(2 * least, 0.15 * top, 0.45 * top), 0.15 * top)
+    moves = np.maximum(values, expected) > crawl
     is_varied = bool(np.ptp(expected) > 0.03 * top and np.ptp(values) and np.corrcoef(values, expected)[0, 1] > 0.85)
     return Match(ratio, float((np.abs(values - expected) <= slack)[moves].mean()), is_varied)
 

@@ -39,6 +39,11 @@ _NOT_THE_ENGINE = vocabulary(
 )
 _ENGINE_UNITS = vocabulary("engine ems ecm")
 _ODOMETER = vocabulary("odometer odo kilometerstand mileage")
+_LENGTHWISE = vocabulary("x long longitudinal lon laengsbeschl")
+_AVERAGE = vocabulary("avg average")
+_OWNERS = vocabulary(
+    "vehicle vehicule vs wheel brake abs esp esc vsc engine ecm ems xmission transmission powertrain kinematics"
+)
 _FEWEST_BITS = 7
 
 
@@ -52,7 +57,9 @@ def is_plain(clue: Clue, known: frozenset[str]) -> bool:
     """The first word may be the sender's, if it begins the message's name too. Numbers say nothing."""
     first = split(clue.signal.name)[:1]
     sender = meanings(first[0]) & clue.message_words if first and len(first[0]) <= 4 else frozenset()
-    return all(word.isdigit() for word in clue.words - known - sender) and not clue.message_words & _UNEXPLORED
+    # Alone beside "speed", it says whose speed that is.
+    unknown = clue.words - known - (sender if len(clue.words - {"rpm"}) > 2 else frozenset())
+    return all(word.isdigit() for word in unknown) and not clue.message_words & _UNEXPLORED
 
 
 def _is_measured(clue: Clue) -> bool:
@@ -77,6 +84,10 @@ def is_wheel_speed(clue: Clue) -> bool:
     return has_side and (is_plain(clue, _WHEEL) or (is_wheel and clue.dimension == "speed"))
 
 
+def is_clear_wheel(clue: Clue) -> bool:
+    return is_plain(clue, _WHEEL)
+
+
 def is_wheel_counter(clue: Clue) -> bool:
     if not 6 <= clue.signal.length <= 32 or clue.signal.is_float or clue.words & NOT_MEASURED:
         return False
@@ -97,6 +108,11 @@ def is_odometer(clue: Clue) -> bool:
     return is_named and clue.dimension == "length" and _is_measured(clue)
 
 
+def is_accelerometer(clue: Clue) -> bool:
+    """Along the car."""
+    return clue.dimension == "acceleration" and bool(clue.words & _LENGTHWISE) and "wish" not in clue.words
+
+
 def is_displayed(clue: Clue) -> bool:
     return bool(clue.words & _DISPLAY)
 
@@ -108,8 +124,13 @@ def speed_naming(clue: Clue) -> Naming:
     if clue.dimension != "speed" and (clue.dimension or not _says_speed(clue) or clue.words & {"engine", "rpm"}):
         return Naming.NONE
     if is_wheel_speed(clue):
-        return Naming.HINT if "average" in clue.words or "avg" in clue.words else Naming.NONE
-    is_named = _says_speed(clue) or "vs" in clue.words
+        return Naming.HINT if clue.words & _AVERAGE else Naming.NONE
+    if is_displayed(clue) and clue.message_words & _OTHER_MESSAGES:
+        return Naming.NONE
+    # A bare "speed" may be a radar target's, and an average may be the trip's.
+    is_owned = clue.words & _OWNERS or is_displayed(clue) or clue.message_words & (_OWNERS | {"speed"})
+    is_named = (_says_speed(clue) or "vs" in clue.words) and bool(is_owned)
+    is_named = is_named and (not clue.words & _AVERAGE or bool(clue.words & {"drvn", "driven", "wheel"}))
     is_one_wheel = "wheel" in clue.words and "vehicle" not in clue.words
     is_foreign = clue.message_words & _OTHER_MESSAGES or "hud" in split(clue.signal.name)
     is_clear = is_named and is_plain(clue, _SPEED | _DISPLAY) and not is_one_wheel and not is_foreign
@@ -140,3 +161,18 @@ def wheel_groups(clues: Iterable[Clue]) -> list[list[Clue]]:
                 sets[key][clue.corner].append(clue)
     whole = [each for each in sets.values() if [len(places) for places in each.values()] == [1] * 4]
     return [list(group) for group in dict.fromkeys(tuple(each[wheel][0] for wheel in WHEELS) for each in whole)]
+
+
+def wheel_pairs(clues: Iterable[Clue]) -> list[list[Clue]]:
+    """A left and a right one in one message, where the DBC does not say of which axle."""
+    sets: dict[object, list[Clue]] = defaultdict(list)
+    for clue in clues:
+        if not clue.corner:
+            sets[clue.ref.owner, clue.words - PLACE_WORDS, clue.signal.scale, clue.unit].append(clue)
+    return [pair for pair in sets.values() if len(pair) == 2]
+
+
+def has_twin(clue: Clue, clues: list[Clue]) -> bool:
+    """Variants of a car may fill in one, and leave the other 0."""
+    same = (other for other in clues if other.signal.name == clue.signal.name and other.ref.owner is not clue.ref.owner)
+    return any(not other.is_absent for other in same)

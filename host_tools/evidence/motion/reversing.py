@@ -11,7 +11,7 @@ from canvhal.host_tools.evidence.motion import names
 from canvhal.host_tools.evidence.motion.curves import GAP_S, compare, measured, top_of, wraps
 from canvhal.host_tools.evidence.motion.names import Naming, vocabulary
 from canvhal.host_tools.evidence.trace import Trace
-from canvhal.host_tools.evidence.words import PLACE_WORDS, split
+from canvhal.host_tools.evidence.words import PLACE_WORDS, meanings, split
 from canvhal.host_tools.traffic.arrays import Floats
 
 # Hardly a reverse gear reaches this.
@@ -27,7 +27,7 @@ _ROLLING = vocabulary("wheel moving backward backwards rueckwaertsfahrt esp abs"
 _CONTEXT = names.PLAIN | _LAMP | vocabulary("vehicle in is on b state active actv aktiv gear lever sch schalter gway")
 _CONTEXT |= vocabulary("moving erkannt engaged bcm lh gk marche")
 _TRAVEL = vocabulary("vehicle wheel trvl travel driving moving motion speed")
-_OTHERS = vocabulary("camera mirror trailer trlr highbeam beam seat wiper window ub def steer steering fan")
+_OTHERS = vocabulary("camera mirror trailer trlr highbeam beam seat wiper window ub def fld steer steering fan")
 _BACKWARDS = re.compile(r"\b(revers\w*|backwards?|rueckw\w*|back)\b")
 _FORWARDS = re.compile(r"\b(forwards?|vorw\w*)\b")
 _ON = re.compile(r"\b(on|active|aktiv|true|engaged|yes|ein)\b")
@@ -51,6 +51,13 @@ class Sign:
     needs_motion: bool = False
     tables: dict[str, list[str]] = field(default_factory=dict)
 
+    @property
+    def doubt(self) -> str:
+        """If it is not clear."""
+        if self.clue.signal.length > 4:
+            return "the log does not show which of its signs is forwards"
+        return "its name, its codes or its values in the log leave doubt"
+
 
 def flag_trace(clue: Clue, codes: list[int]) -> Trace:
     values = clue.trace.values
@@ -70,7 +77,7 @@ def _codes(clue: Clue, pattern: re.Pattern[str]) -> list[int]:
 
 def _switch(clue: Clue) -> Iterator[Sign]:
     codes = _codes(clue, _ON) or _codes(clue, _BACKWARDS)
-    is_clear = names.is_plain(clue, _CONTEXT | _REVERSE) and (
+    is_clear = names.is_plain(clue, _CONTEXT | _REVERSE | meanings("rev")) and (
         bool(codes) or (clue.signal.length, clue.table) == (1, {})
     )
     is_rolling = bool((clue.words | clue.message_words) & _ROLLING)

@@ -1,0 +1,63 @@
+"""Candidates for [direction]: the gear, a reverse switch or lamp, the wheels' direction, or a sign."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from canvhal.host_tools.draft.candidate import Candidate
+from canvhal.host_tools.draft.finders.gear import reverse_conditions
+from canvhal.host_tools.draft.finders.speed_guards import layout_doubts
+from canvhal.host_tools.evidence.clue import Clue
+from canvhal.host_tools.evidence.drive import Drive
+from canvhal.host_tools.evidence.judges.motion import judge_direction
+from canvhal.host_tools.evidence.trace import Trace
+from canvhal.host_tools.evidence.verdict import Outcome
+
+_GEAR_RANK = 3
+
+
+def _weighed(candidate: Candidate, trace: Trace, drive: Drive) -> Candidate:
+    if not len(trace.times):
+        return candidate
+    verdict, states = judge_direction(trace, candidate.clues, drive), np.unique(trace.known).tolist()
+    # One that is alive in the log beats one that may be dead.
+    candidate.score += 4 * (len(states) == 2) - min(trace.period, 2) / 2
+    if verdict.outcome is Outcome.CONTRADICTED:
+        candidate.doubts = [verdict.why]
+        candidate.score -= 6
+    elif verdict.outcome is Outcome.CONFIRMED:
+        candidate.doubts = []
+        candidate.notes.append(f"In the log, {verdict.why}.")
+    else:
+        candidate.notes.append(f"The log could not confirm it: {verdict.why}.")
+        if 0 not in states:
+            candidate.doubts.append("it says reverse all through the log" if states else verdict.why)
+        elif 1 not in states:
+            candidate.doubts += layout_doubts(candidate.clues)
+    return candidate
+
+
+def _lines(expression: str) -> list[str]:
+    return [f"reverse = {json.dumps(expression)}"]
+
+
+def directions(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
+    for gear, expression, trace in reverse_conditions(clues, drive):
+        # On a manual car, a gear that is wrong otherwise may still tell reverse.
+        is_switch = len(np.unique(trace.known)) == 2 and "gear" in gear.clues[0].words and _rests_in_reverse(trace)
+        doubts = [] if is_switch else list(gear.doubts)
+        score = _GEAR_RANK + gear.score / 100 - 0.9 * bool(gear.doubts)
+        yield _weighed(Candidate(score, gear.clues, _lines(expression), doubts), trace, drive)
+    for sign in drive.signs:
+        doubts = [] if sign.is_clear else [sign.doubt]
+        candidate = Candidate(sign.rank, [sign.clue], _lines(sign.expression), doubts, tables=sign.tables)
+        yield _weighed(candidate, sign.trace, drive)
+
+
+def _rests_in_reverse(trace: Trace) -> bool:
+    """For longer than a lever takes to pass it."""
+    return bool(np.nansum(trace.values) * trace.period > 0.5)
+
+
+FINDERS = {"direction": directions}
