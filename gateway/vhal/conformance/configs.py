@@ -9,7 +9,7 @@ from canvhal.gateway.vhal.temperature import temperature_grid_problem
 
 requirements = Requirements()
 
-_MANDATORY = ("PERF_VEHICLE_SPEED", "GEAR_SELECTION", "PARKING_BRAKE_ON", "NIGHT_MODE")
+MANDATORY = ("PERF_VEHICLE_SPEED", "GEAR_SELECTION", "PARKING_BRAKE_ON", "NIGHT_MODE")
 _NUMBERS = ("INT32", "INT64", "FLOAT")
 _STARTS_AT_ZERO = ("HVAC_SIDE_MIRROR_HEAT", "HVAC_SEAT_VENTILATION", "DOOR_POS")
 _SPANS_ZERO = ("HVAC_STEERING_WHEEL_HEAT", "HVAC_SEAT_TEMPERATURE")
@@ -36,7 +36,7 @@ def _(subject: Subject) -> Iterator[str]:
 
 @requirements.add(3, "Speed, gear, parking brake and night mode are mandatory", "Add a [property.NAME] for each.")
 def _(subject: Subject) -> Iterator[str]:
-    return (f"{name} is missing" * (name not in subject.configs) for name in _MANDATORY)
+    return (f"{name} is missing" * (name not in subject.configs) for name in MANDATORY)
 
 
 @requirements.add(7, "Custom properties are in the vendor group", _A_BUG)

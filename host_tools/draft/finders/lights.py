@@ -1,7 +1,7 @@
 """Candidates for the lights, the low fuel lamp, and night mode with its fallbacks."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -199,7 +199,7 @@ def night_modes(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
             yield candidate
 
 
-FINDERS = {
+FINDERS: dict[str, Callable[[list[Clue], Drive], Iterable[Candidate]]] = {
     "NIGHT_MODE": night_modes,
     "HEADLIGHTS_STATE": headlights,
     "HIGH_BEAM_LIGHTS_STATE": partial(_seldom_on, _HIGH_BEAM),

@@ -1,0 +1,71 @@
+"""The buses of a draft, each with its databases and its channel of the log."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from canvhal.gateway.database.model import LoadedDatabase
+from canvhal.gateway.profile.signals import SignalIndex
+from canvhal.gateway.profile.tables import Tables
+from canvhal.host_tools.draft.choice import ChosenBus
+from canvhal.host_tools.draft.toml_text import comment, quoted
+from canvhal.host_tools.evidence.clue import Clue, clues_of
+from canvhal.host_tools.traffic.capture import Channel
+
+_MOST_STEPS_UP = 2
+
+
+@dataclass
+class DraftBus:
+    name: str
+    channel: Channel | None
+    is_j1939: bool = False
+    databases: list[LoadedDatabase] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    encoding: str | None = None
+
+    def lines(self, folder: Path | None) -> list[str]:
+        """Paths are relative to the folder where they lie near it."""
+        files = [quoted(_path_from(folder, each.path)) for each in self.databases]
+        keys = {
+            "dbc_bus": next((each.bus for each in self.databases if each.bus), None),
+            "encoding": self.encoding,
+            "interface": self.channel.name if self.channel else "can0",
+            "protocol": "j1939" * self.is_j1939,
+        }
+        return [
+            *(line for note in self.notes for line in comment(note)),
+            f"[bus.{self.name}]",
+            f"dbc = [{', '.join(files)}]" if files[1:] else f"dbc = {files[0]}",
+            *(f"{key} = {quoted(value)}" for key, value in keys.items() if value),
+            f"# bitrate = {250000 if self.is_j1939 else 500000} # `canvhal deploy` needs it",
+        ]
+
+
+def _path_from(folder: Path | None, file: Path) -> str:
+    file = file.resolve()
+    if folder is None or folder.resolve().anchor != file.anchor:
+        return file.as_posix()
+    relative = Path(os.path.relpath(file, folder.resolve()))
+    return (file if relative.parts.count("..") > _MOST_STEPS_UP else relative).as_posix()
+
+
+def grouped(chosen: list[ChosenBus], encoding: str | None) -> list[DraftBus]:
+    buses: dict[Channel | None, DraftBus] = {}
+    for each in chosen:
+        name = f"bus{len(buses) + 1}" if buses else "main"
+        bus = buses.setdefault(each.channel, DraftBus(name, each.channel, encoding=encoding))
+        bus.databases.append(each.loaded)
+        bus.notes += each.notes
+        bus.is_j1939 |= each.is_j1939
+    return list(buses.values())
+
+
+def clues_on(buses: list[DraftBus]) -> list[Clue]:
+    index, tables = SignalIndex(), Tables()
+    for number, bus in enumerate(buses):
+        for loaded in bus.databases:
+            index.add(number, bus.name, loaded)
+        if bus.is_j1939:
+            tables.match_by_pgn([owner for owner in index.messages if owner.bus == number])
+    return clues_of(index, {number: bus.channel for number, bus in enumerate(buses) if bus.channel}, tables.options)

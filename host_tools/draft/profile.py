@@ -1,0 +1,59 @@
+"""Gathers the candidates, tries the best of them against the log, and gives the profile's text."""
+
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from canvhal.host_tools.draft.built_in import BuiltIn
+from canvhal.host_tools.draft.buses import clues_on, grouped
+from canvhal.host_tools.draft.choice import ChosenBus
+from canvhal.host_tools.draft.finders import FINDERS
+from canvhal.host_tools.draft.inclusion import Inclusion
+from canvhal.host_tools.draft.message_tables import MessageTables
+from canvhal.host_tools.draft.sheet import DEMANDED, Sheet
+from canvhal.host_tools.draft.trial import try_out
+from canvhal.host_tools.evidence.drive import find_drive
+from canvhal.host_tools.evidence.verdict import Outcome, Verdict
+from canvhal.host_tools.traffic.capture import Capture
+
+_WIDTH = 100
+
+
+class Draft(NamedTuple):
+    text: str
+    # For each property: what was chosen, or why nothing was.
+    summary: list[str]
+    mapped: int
+
+
+def _summary(rows: Iterable[tuple[str, str]], verdicts: dict[str, Verdict]) -> list[str]:
+    confirmed = {name for name, verdict in verdicts.items() if verdict.outcome is Outcome.CONFIRMED}
+    texts = {name: text + "; the log confirms it" * (name in confirmed) for name, text in rows}
+    indent = max(map(len, texts), default=0) + 2
+    return [
+        textwrap.fill(text, _WIDTH, initial_indent=name.ljust(indent), subsequent_indent=" " * indent)
+        for name, text in texts.items()
+    ]
+
+
+def draft_profile(
+    buses: list[ChosenBus],
+    output: Path,
+    log: str | None = None,
+    capture: Capture | None = None,
+    built_in: BuiltIn | None = None,
+    encoding: str | None = None,
+) -> Draft:
+    own = grouped(buses, encoding)
+    clues = clues_on(own)
+    drive = find_drive(clues, list(capture.channels.values()) if capture else [])
+    order = dict.fromkeys([*DEMANDED, *FINDERS])
+    sheet = Sheet(own, {name: list(FINDERS[name](clues, drive)) for name in order}, MessageTables(clues), [])
+    verdicts = try_out(sheet, log, capture, drive)
+    if built_in and log and capture:
+        inclusion = Inclusion(built_in, sheet, log, capture)
+        if inclusion.objection is None:
+            return Draft(inclusion.text, _summary(inclusion.summary(), inclusion.verdicts), inclusion.mapped)
+        sheet.notes.append(f"The built-in profile {built_in.name} is not included, as {inclusion.objection}.")
+    return Draft(sheet.text(output.parent), sheet.notes + _summary(sheet.summary(), verdicts), sheet.mapped)

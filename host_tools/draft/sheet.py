@@ -1,0 +1,110 @@
+"""A draft as text: what is sure is active, and the rest is in comments."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from canvhal.gateway.vhal.conformance.configs import MANDATORY
+from canvhal.host_tools.draft.buses import DraftBus
+from canvhal.host_tools.draft.candidate import Candidate, ranked
+from canvhal.host_tools.draft.message_tables import MessageTables
+from canvhal.host_tools.draft.toml_text import comment, header, switched_off
+from canvhal.host_tools.evidence.advice import advice_for
+from canvhal.host_tools.evidence.judging import DIRECTION
+
+HEADING = ["# Drafted by `canvhal init`. Check each value against the car before you rely on it.", "format = 1"]
+# Each of these is active, or has a sentence on what to do.
+DEMANDED = (*MANDATORY, DIRECTION)
+_SPEED, _GEAR, _BRAKE = "PERF_VEHICLE_SPEED", "GEAR_SELECTION", "PARKING_BRAKE_ON"
+_RUNNERS_UP = 3
+
+
+def _table_of(name: str) -> str:
+    return name if name == DIRECTION else f"property.{name}"
+
+
+def _block(name: str, candidates: list[Candidate]) -> list[str]:
+    best, *others = candidates
+    notes = [*best.notes, *(f"{clue.name}: {clue.signal.comment}" for clue in best.clues[:1] if clue.signal.comment)]
+    for other in others[:_RUNNERS_UP]:
+        notes.append(f"Also possible: {other.names}" + "".join(f" ({doubt})" for doubt in other.doubts[:1]))
+    body = [header(_table_of(name)), *best.lines]
+    if best.doubts:
+        notes.append(f"Left out, as {best.doubts[0]}." + f" {advice_for(name)}" * (name in DEMANDED))
+        body = switched_off(body + [line for table, lines in best.tables.items() for line in (header(table), *lines)])
+    return [line for note in notes for line in comment(note)] + body
+
+
+def joined(blocks: list[list[str]]) -> str:
+    return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+@dataclass
+class Sheet:
+    buses: list[DraftBus]
+    # By property, in the order in which they are written.
+    candidates: dict[str, list[Candidate]]
+    messages: MessageTables
+    # Sentences about the draft as a whole.
+    notes: list[str]
+
+    @property
+    def ranking(self) -> dict[str, list[Candidate]]:
+        return {name: ranked(each) for name, each in self.candidates.items() if each}
+
+    @property
+    def active(self) -> dict[str, Candidate]:
+        return {name: each[0] for name, each in self.ranking.items() if not each[0].doubts}
+
+    @property
+    def mapped(self) -> int:
+        return len(self.active.keys() - {DIRECTION})
+
+    def _driving_status(self) -> list[str]:
+        active = self.active
+        has_park = _GEAR in active and any("GEAR_PARK" in line for line in active[_GEAR].lines)
+        if _SPEED in active and (has_park or _BRAKE in active):
+            return ["[driving_status]"]
+        return comment(
+            "Android demands the driving status too. Add [driving_status] once there is a speed, and a gear "
+            "with Park or the parking brake."
+        )
+
+    def _needed_tables(self) -> dict[str, list[str]]:
+        tables: dict[str, dict[str, str]] = {}
+        for table, lines in (item for each in self.active.values() for item in each.tables.items()):
+            for line in lines:  # the first to set a key keeps it
+                tables.setdefault(table, {}).setdefault(line.partition("=")[0], line)
+        return {table: list(lines.values()) for table, lines in tables.items()}
+
+    def text(self, folder: Path | None) -> str:
+        """For a file in this folder. Without one, every path is absolute."""
+        ranking, needed = self.ranking, self._needed_tables()
+        missing = [name for name in DEMANDED if name not in ranking]
+        unseen = [name for name in self.candidates if name not in (*ranking, *DEMANDED)]
+        messages = list(self.messages.blocks(self.active, needed))
+        return joined(
+            [
+                HEADING,
+                [line for note in self.notes for line in comment(note)],
+                *(bus.lines(folder) for bus in self.buses),
+                *(_block(name, each) for name, each in ranking.items()),
+                self._driving_status(),
+                *(comment(f"{name}: no signal looks like it. {advice_for(name)}") for name in missing),
+                comment(f"Nothing looks like these either: {', '.join(unseen)}.") if unseen else [],
+                *([header(table), *lines] for table, lines in needed.items()),
+                *messages,
+            ]
+        )
+
+    def summary(self) -> Iterator[tuple[str, str]]:
+        """Each property that was found or is demanded, and what became of it."""
+        ranking = self.ranking
+        for name in self.candidates:
+            best, advice = ranking[name][0] if name in ranking else None, f" {advice_for(name)}" * (name in DEMANDED)
+            if best and not best.doubts:
+                yield name, best.names
+            elif best:
+                yield name, f"left out: {best.names}, as {best.doubts[0]}.{advice}"
+            elif advice:
+                yield name, f"nothing found.{advice}"

@@ -1,0 +1,52 @@
+"""Tries a draft as `check --log` would, and doubts whatever fails."""
+
+import tempfile
+from pathlib import Path
+
+from canvhal.gateway.profile.builder import Builder
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.profile.problems import ProfileError
+from canvhal.host_tools.draft.sheet import Sheet
+from canvhal.host_tools.evidence.drive import Drive
+from canvhal.host_tools.evidence.judging import judge_profile
+from canvhal.host_tools.evidence.verdict import Outcome, Verdict
+from canvhal.host_tools.traffic.capture import Capture
+
+
+def compiled(text: str) -> Builder:
+    """Of a profile whose paths are absolute."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "draft.toml").write_text(text, encoding="utf-8")
+        return compile_profile(Path(folder, "draft.toml"))
+
+
+def _doubt_what_does_not_compile(sheet: Sheet, error: ProfileError) -> None:
+    active, is_placed = sheet.active, False
+    for subject, _, cause in (problem.text.rstrip(".").partition(": ") for problem in error.problems):
+        is_placed |= sheet.messages.drop_checks(subject, cause)
+        for name, candidate in active.items():
+            if subject == name or f"signal.{subject}" in candidate.tables:
+                candidate.doubts.append(cause)
+                is_placed = True
+    if not is_placed:
+        raise error
+
+
+def try_out(sheet: Sheet, log: str | None, capture: Capture | None, drive: Drive) -> dict[str, Verdict]:
+    """Afterwards the sheet compiles, and the log contradicts nothing that is active in it."""
+    while sheet.mapped:
+        try:
+            builder = compiled(sheet.text(None))
+        except ProfileError as error:
+            _doubt_what_does_not_compile(sheet, error)
+            continue
+        if log is None or capture is None:
+            break
+        channels = {bus.channel.name: bus.name for bus in sheet.buses if bus.channel}
+        verdicts, active = judge_profile(builder, log, capture, channels, drive), sheet.active
+        refuted = [name for name in active if name in verdicts and verdicts[name].outcome is Outcome.CONTRADICTED]
+        if not refuted:
+            return verdicts
+        for name in refuted:
+            active[name].doubts.append(verdicts[name].why)
+    return {}
