@@ -16,6 +16,7 @@ _UNITS = {"": 1, "km/h": 1 / 3.6, "mph": 0.44704, "mi": 1.609344}
 # Android's numbers. Its gears are bits, so one number can stand for a choice of them.
 _CODES = {"N": 1, "R": 2, "P": 4, "D": 8, "N or D": 9, "NONE": 0, "KEY_OFF": 2, "RUN": 4, "START": 5, "AUTOMATIC": 256}
 _LOGGER_PAUSE = 1.0
+_USUAL_STEERING_RATIO = 15
 
 
 class Car(NamedTuple):
@@ -70,6 +71,8 @@ def truth_of(name: str) -> dict[str, Truth]:
     for key, source in sources.items():
         if key.startswith("WHEEL_TICK"):
             truths[key] = _metres(truths[key], source, reverse)
+    if wheel := truths.get("VENDOR_STEERING_WHEEL_ANGLE"):
+        truths["PERF_STEERING_ANGLE"] = Truth(wheel.times, wheel.values / _USUAL_STEERING_RATIO, is_optional=True)
     if reverse:
         truths["PERF_VEHICLE_SPEED"] = _signed(truths["PERF_VEHICLE_SPEED"], reverse)
     return truths

@@ -15,9 +15,10 @@ Floats = NDArray[np.float64]
 
 
 def dbc_text(path: Path) -> str:
-    """With the files that opendbc's templates import."""
+    """With the files that opendbc's templates import, but for those that only its scripts make."""
     text = path.read_text(encoding="utf-8", errors="replace")
-    return "\n".join([*(dbc_text(path.with_name(name)) for name in re.findall(r'CM_ "IMPORT (.*?)"', text)), text])
+    imports = [path.with_name(name) for name in re.findall(r'CM_ "IMPORT (.*?)"', text)]
+    return "\n".join([*(dbc_text(each) for each in imports if each.exists()), text])
 
 
 def load_dbc(path: Path) -> Database:
