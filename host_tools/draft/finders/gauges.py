@@ -91,8 +91,8 @@ def _measured(
     values = clue.trace.values * (convert(1) - convert(0)) + convert(0)
     conditions = []
     if clue.all_ones is not None:
-        # A sender that has just woken says all zeros or all ones. But 255 steps of a percentage end at a full tank.
-        highest = clue.all_ones - (gauge.target != "%" or _top(clue) > 100.5)
+        # A sender that has just woken says all zeros or a top code. But 255 steps of a percentage end at a full tank.
+        highest = clue.all_ones - 3 * (gauge.target != "%" or _top(clue) > 100.5)
         conditions.append(f"0 < raw({clue.name}) <= {highest}")
         if clue.series:
             values = np.where((clue.series.raws > 0) & (clue.series.raws <= highest), values, np.nan)

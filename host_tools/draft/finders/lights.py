@@ -20,17 +20,22 @@ from canvhal.host_tools.evidence.words import meanings, table_meanings
 _LAMP = "(?:lights?|lamps?|lghts?|lgts?|lmps?|lts?)"
 _BEAM = "(?:beams?|bms?)"
 _HEAD = f"(?:(?:head|hd){_LAMP})"
-_LIT = "on active actv aktiv ein io ind indicator activity ckt light lights lamp lamps lght lmps"
+_LIT = "etat on active actv aktiv ein io ind indicator activity ckt light lights lamp lamps lght lmps"
 _SIDES = frozenset(("left", "right", "lf", "rf", "fl", "fr"))
 _FOG = f"fog{_LAMP}?"
 
 _LOW_BEAM = Phrase(
-    f"{_HEAD}?(low?|lw|dipd|dipped){_BEAM} | {_HEAD}low? | abblendlicht | abblend", f"{_LIT} {' '.join(_SIDES)}"
+    f"{_HEAD}?(low?|lw|dipd|dipped){_BEAM} | {_HEAD}low? | abblend(licht)? | feux?(de)?crois(t|mnt|ement)",
+    f"{_LIT} {' '.join(_SIDES)}",
 )
 # Without "low beam" it may be the switch, or any of the lamps.
 _HEADLIGHTS = Phrase(_HEAD, _LIT)
-_HIGH_BEAM = Phrase(f"{_HEAD}?(high|hi|main|full){_BEAM} | {_HEAD}(high|hi) | fernlicht", f"{_LIT} {' '.join(_SIDES)}")
-_POSITION_LAMPS = Phrase(f"(tail|park|parking|prk|position|side){_LAMP} | {_HEAD}tail | standlicht", f"{_LIT} h v")
+_HIGH_BEAM = Phrase(
+    f"{_HEAD}?(high|hi|main|full){_BEAM} | {_HEAD}(high|hi) | fernlicht | feux?(de)?route", f"{_LIT} {' '.join(_SIDES)}"
+)
+_POSITION_LAMPS = Phrase(
+    f"(tail|park|parking|prk|position|side){_LAMP} | {_HEAD}tail | standlicht | feux?(de)?position", f"{_LIT} h v"
+)
 _LIGHTS_ON = Phrase(f"(ext|exterior)?{_LAMP}on")
 _FRONT_FOG = Phrase(f"(front|frt|fr)?{_FOG} | {_FOG}(front|frt) | nebel(licht|scheinwerfer)?", f"{_LIT} left right")
 _REAR_FOG = Phrase(f"(rear|rr){_FOG} | {_FOG}rear | nebelschluss(licht|leuchte)?", _LIT)
@@ -65,7 +70,8 @@ _ALARM = frozenset(("alarm", "alarmquelle", "theft", "siren", "sirene", "horn", 
 
 
 def _is_of_alarm(clue: Clue) -> bool:
-    return sum(bool(meanings(each.name) & _ALARM) for each in clue.ref.owner.message.signals) >= 3
+    signals = clue.ref.owner.message.signals
+    return sum(bool(meanings(each.name) & _ALARM) for each in signals) >= max(2, len(signals) / 5)
 
 
 def _switched(
