@@ -45,7 +45,7 @@ def command(
     from canvhal.host_tools.check.database import buses_in, database_findings, fit_findings
     from canvhal.host_tools.check.layout import FAILURE_MARK
     from canvhal.host_tools.check.report import profile_report
-    from canvhal.host_tools.traffic.observation import rereadable
+    from canvhal.host_tools.traffic.pipes import rereadable
 
     if bool(profile) == bool(dbc) or (dbc and (android or channel)):
         raise CanvhalError("give either --profile or --dbc; --android and --channel go with --profile")

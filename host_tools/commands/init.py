@@ -10,44 +10,55 @@ from canvhal.host_tools.terminal.options import DbcBusOption, EncodingOption
 
 
 def command(
-    dbc: Annotated[Path, typer.Option("--dbc", metavar="FILE", help="A DBC, KCD, SYM or ARXML file.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The profile to write.")],
-    log: Annotated[str | None, typer.Option("--log", metavar="LOG", help="A recording, best of a short drive.")] = None,
-    channel: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The log's channel. Default: the best fit.")
+    dbc: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--dbc", metavar="PATH", help="A DBC, KCD, SYM or ARXML file, or a folder to choose from. May be repeated."
+        ),
     ] = None,
+    log: Annotated[str | None, typer.Option("--log", metavar="LOG", help="A recording, best of a short drive.")] = None,
+    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Only this channel of the log.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     dbc_bus: DbcBusOption = None,
     encoding: EncodingOption = None,
 ) -> None:
-    """Draft a profile from a DBC. What is unsure is left commented out; with nothing sure, it exits with 1.
+    """Draft a profile from DBCs and a log. What is unsure is left commented out; with nothing sure, it exits with 1.
 
     \b
-    Example:
-      canvhal init --dbc my-car.dbc --log drive.log --output my-car.toml
+    Examples:
+      canvhal init --dbc opendbc --log drive.log --output my-car.toml
+      canvhal init --dbc engine.dbc --dbc body.dbc --output my-car.toml
     """
-    from canvhal.gateway.database.findings import place_of
-    from canvhal.gateway.database.loading import load_buses, only_bus
-    from canvhal.host_tools.draft.choice import best_fit
-    from canvhal.host_tools.draft.profile_text import draft_profile
-    from canvhal.host_tools.traffic.observation import rereadable
+    from canvhal.host_tools.draft.choice import without_log
+    from canvhal.host_tools.draft.choice_text import no_fit_lines, reading_lines
+    from canvhal.host_tools.draft.output import check_output, write_output
+    from canvhal.host_tools.draft.profile import draft_profile
+    from canvhal.host_tools.draft.shelf import read_shelf
+    from canvhal.host_tools.draft.sources import Sources, sources_for
+    from canvhal.host_tools.traffic.pipes import rereadable
 
-    if output.exists() and output.stat().st_size and not force:
-        raise CanvhalError(f"{output} exists. To replace it, add --force.")
-    buses = [load() for load in only_bus(dbc, load_buses(dbc, encoding), dbc_bus).values()]
+    if not dbc and (log is None or dbc_bus or encoding):
+        raise CanvhalError(
+            "give --dbc with a database or a folder of them, or only a --log to try the built-in profiles"
+        )
+    for folder in (path for path in dbc or () if log is None and path.is_dir()):
+        raise CanvhalError(
+            f"{folder} is a folder. To choose from it, add a --log of the car; or name one of its files."
+        )
+    check_output(output, force, [*(dbc or ()), *([Path(log)] if log else [])])
+    shelf = read_shelf(dbc or [], dbc_bus, encoding)
     with rereadable(log) as path, progress_bar("Reading the log") as report:
-        loaded, fit = best_fit(buses, path, channel, log or "")
-        if loaded.repairs:
-            say(f"{dbc}: {len(loaded.repairs)} repairs were needed; `canvhal check --dbc` lists them.")
-        for note in loaded.missing_imports + loaded.doubts:
-            say(f"{place_of(dbc, note.line)}: {note.text}.")
-        if fit:
-            for warning in fit.warnings:
-                say(warning)
-            subject = f"bus {loaded.bus}" if loaded.bus else "the DBC"
-            say(f"{fit.channel}: {subject} describes {max(fit.by_id, fit.by_pgn)} of its {fit.ids} ids.")
-        draft = draft_profile(loaded, output, path, fit, report, encoding)
-    output.write_text(draft.text, encoding="utf-8")
+        buses, capture, built_in = (
+            sources_for(shelf, path, channel, report, say) if path else Sources(without_log(shelf))
+        )
+        if not (buses or built_in):
+            say("\n".join(no_fit_lines(shelf)))
+            raise typer.Exit(1)
+        for line in reading_lines(shelf, buses):
+            say(line)
+        draft = draft_profile(buses, output, path, capture, built_in, encoding)
+    write_output(output, draft.text, force)
     say("\n".join(draft.summary))
     if not draft.mapped:
         say(f"Wrote {output}, but nothing in it is sure enough to use. Its comments list the candidates.")

@@ -1,11 +1,21 @@
-"""Which bus of a database, and which channel of a log, a draft is for."""
+"""Which databases a draft is made from, and for which channels of the log."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import combinations
 from typing import NamedTuple
 
 from canvhal.gateway.database.model import LoadedDatabase
 from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.draft.ranking import Trial, best_of, trials_on
+from canvhal.host_tools.draft.shelf import Entry, Shelf
+from canvhal.host_tools.evidence.fit import fit_of, lengths_in
+from canvhal.host_tools.evidence.verdict import Outcome
 from canvhal.host_tools.traffic.capture import Channel
-from canvhal.host_tools.traffic.observation import Fit, channel_fits
+
+_RUNNERS_UP = 3
+# Less of a lead is no reason to take one bus of a file for another.
+_CLEAR_LEAD = 3.0
 
 
 class ChosenBus(NamedTuple):
@@ -19,39 +29,115 @@ class ChosenBus(NamedTuple):
     notes: list[str]
 
 
-def _described(fit: Fit) -> int:
-    return max(fit.by_id, fit.by_pgn)
+@dataclass
+class Choice:
+    """What became of the databases that were tried on one channel."""
+
+    channel: Channel
+    # By their fit.
+    trials: list[Trial]
+    used: list[Trial] = field(default_factory=list)
+    # For those that fit and are not used, a clause that says why.
+    reasons: dict[Entry, str] = field(default_factory=dict)
+
+    @property
+    def shown(self) -> list[Trial]:
+        others = [each for each in self.trials if each not in self.used and each.fit.streams]
+        return self.used + [each for at, each in enumerate(others) if at < _RUNNERS_UP or each.entry.is_named]
+
+    def buses(self) -> Iterator[ChosenBus]:
+        rivals = [each.entry.label for each in self.shown if each.is_usable and each not in self.used]
+        for entry, fit in self.used:
+            notes = [f"{entry.label} {fit.facts}."]
+            notes += [f"These fit too: {', '.join(rivals)}."] * bool(rivals and entry is self.used[0].entry)
+            yield ChosenBus(entry.loaded, self.channel, fit.overlap.is_by_pgn or _says_j1939(entry.loaded), notes)
 
 
-def _meaning(loaded: LoadedDatabase, fit: Fit) -> object:
-    """Of the frames that the log has."""
-    return {
-        (message.frame_id, each.name, each.start, each.length, each.byte_order, each.is_signed, each.scale, each.offset)
-        for message in loaded.database.messages
-        if (message.frame_id, message.is_extended_frame) in fit.seen or fit.by_pgn > fit.by_id
-        for each in message.signals
-    }
+def _says_j1939(loaded: LoadedDatabase) -> bool:
+    places = [place for place, each in enumerate(loaded.outlines) if each.is_extended]
+    return any(loaded.message(place).protocol == "j1939" for place in places)
 
 
-def best_fit(
-    buses: list[LoadedDatabase], log: str | None, channel: str | None, log_name: str
-) -> tuple[LoadedDatabase, Fit | None]:
-    file = buses[0].path.name
-    if log is None:
-        if len(buses) > 1:
-            names = ", ".join(each.bus for each in buses)
-            raise CanvhalError(f"{file} has the buses {names}. Pick one with --dbc-bus, or give a --log of it.")
-        return buses[0], None
-    pairs = [(loaded, fit) for loaded in buses for fit in channel_fits(log, loaded.database.messages)]
-    wanted = [(loaded, fit) for loaded, fit in pairs if channel in (None, fit.channel) and _described(fit)]
-    if not wanted:
+def without_log(shelf: Shelf) -> list[ChosenBus]:
+    """One bus from all the files."""
+    for first, second in combinations(shelf.entries, 2):
+        if first.path == second.path:
+            names = ", ".join(each.bus for each in shelf.entries if each.path == first.path)
+            raise CanvhalError(
+                f"{first.path.name} has the buses {names}. Pick one with --dbc-bus, or give a --log of it."
+            )
+    imported = {path.resolve() for each in shelf.entries for path in each.loaded.imports}
+    entries = [each for each in shelf.entries if each.path.resolve() not in imported] or shelf.entries[:1]
+    for first, second in combinations(entries, 2):
+        if shared := lengths_in(first.outlines).keys() & lengths_in(second.outlines).keys():
+            raise CanvhalError(
+                f"{first.label} and {second.label} both describe the id 0x{min(shared)[0]:X}, so they are not of one "
+                "bus. Give a --log of the car to choose by, or only one of them."
+            )
+    return [ChosenBus(each.loaded, None, _says_j1939(each.loaded), []) for each in entries]
+
+
+def _repeats(trial: Trial, earlier: list[Choice]) -> str:
+    """The channel that it fits better, if it fits this one only by the messages that are on both."""
+    for choice in earlier:
+        there = next((each.fit for each in choice.trials if each.entry is trial.entry), None)
+        if there and choice.used and there.weight >= trial.fit.weight and there.ids:
+            own = {key: each for key, each in trial.fit.channel.streams.items() if key not in there.ids}
+            if fit_of(trial.entry.loaded, Channel("", own)).verdict.outcome is not Outcome.CONFIRMED:
+                return choice.channel.name
+    return ""
+
+
+def _refuse_a_guess(best: Trial, usable: list[Trial]) -> None:
+    equals = [
+        each
+        for each in usable
+        if each.entry.path == best.entry.path and each.fit.ids == best.fit.ids
+        if abs(each.fit.weight - best.fit.weight) < _CLEAR_LEAD
+    ]
+    if len({each.meaning for each in equals}) > 1:
         raise CanvhalError(
-            f"{log_name}: {channel or 'it'} has no frame that {file} describes (its channels: "
-            f"{', '.join(dict.fromkeys(fit.channel for _, fit in pairs))}). Is it another bus, or another car?"
+            f"{best.fit.channel.name} fits the buses {', '.join(each.entry.bus for each in equals)} of "
+            f"{best.entry.path.name} equally well. Pick one with --dbc-bus."
         )
-    best, fit = max(wanted, key=lambda pair: (_described(pair[1]), pair[1].by_id if len(buses) > 1 else 0))
-    equals = [loaded for loaded, other in wanted if other == fit]
-    if any(_meaning(other, fit) != _meaning(best, fit) for other in equals if other is not best):
-        names = ", ".join(each.bus for each in equals)
-        raise CanvhalError(f"{fit.channel} fits the buses {names} of {file} equally well. Pick one with --dbc-bus.")
-    return best, fit
+
+
+def _clash(trial: Trial, used: list[Trial]) -> str:
+    """Why it cannot be read beside those that are used."""
+    for other in used:
+        shared = len(trial.fit.ids & other.fit.ids)
+        if shared > (len(trial.fit.ids) // 4 if trial.entry.is_named else 0):
+            return f"{shared} of its ids are in {other.entry.path.name} too" if trial.entry.is_named else "runner-up"
+        if trial.entry.bus and other.entry.bus not in ("", trial.entry.bus):
+            return f"the channel is bus {other.entry.bus}"
+    return ""
+
+
+def _settle(choice: Choice, earlier: list[Choice]) -> None:
+    usable = []
+    for trial in (each for each in choice.trials if each.is_usable):
+        if better := _repeats(trial, earlier):
+            choice.reasons[trial.entry] = f"fits {better} better"
+        else:
+            usable.append(trial)
+    while usable:
+        # A file that the user named goes before those of a folder.
+        best = best_of([each for each in usable if each.entry.is_named] or usable)
+        _refuse_a_guess(best, usable)
+        choice.used.append(best)
+        clashes = {each.entry: _clash(each, choice.used) for each in usable if each is not best}
+        choice.reasons |= {entry: why for entry, why in clashes.items() if why}
+        usable = [each for each in usable if clashes.get(each.entry) == ""]
+
+
+def _best_fit(choice: Choice) -> list[tuple[float, int]]:
+    return [(each.fit.weight, len(each.fit.ids)) for each in choice.trials if each.is_usable][:1]
+
+
+def choose(shelf: Shelf, channels: list[Channel]) -> list[Choice]:
+    """One for each channel, the best described first."""
+    choices = [Choice(channel, trials_on(shelf, channel)) for channel in channels]
+    choices.sort(key=_best_fit, reverse=True)
+    for at, choice in enumerate(choices):
+        _settle(choice, choices[:at])
+    return choices

@@ -16,7 +16,7 @@ from canvhal.host_tools.evidence.schemes.protection import has_valid_checksum
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
 from canvhal.host_tools.traffic.capture import Channel, FrameId, Stream
 
-# docs/databases.md gives what files of the right and of the wrong make reach on real cars.
+# docs/choosing-a-dbc.md gives what files of the right and of the wrong make reach on real cars.
 SURE = 12.0
 _LIKELY = 9.0
 # Many makes put a checksum in the last byte, so one that holds is no proof.

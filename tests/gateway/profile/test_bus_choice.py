@@ -2,13 +2,14 @@
 
 import pytest
 
-from canvhal.gateway.database.loading import load_buses
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.plan import failures
 from canvhal.gateway.profile.cache import load_plan
 from canvhal.gateway.profile.compiler import compile_profile
 from canvhal.host_tools.bench.car import Car
-from canvhal.host_tools.draft.choice import best_fit
+from canvhal.host_tools.draft.choice import choose, without_log
+from canvhal.host_tools.draft.shelf import read_shelf
+from canvhal.host_tools.traffic.capture import read_capture
 from tests.support.cars import DBC_HEAD, candump_text, replay_frames
 from tests.support.databases import frames_of, kcd, kcd_message, values, write_profile
 from tests.support.tools import canvhal
@@ -96,7 +97,8 @@ def test_check_covers_each_bus_and_init_picks_by_the_log(tmp_path):
 def test_init_does_not_guess_between_buses(tmp_path):
     (tmp_path / "car.kcd").write_text(CLASHING)
     (tmp_path / "drive.log").write_text(candump_text(frames_of("123#00")))
-    buses = [load() for load in load_buses(tmp_path / "car.kcd").values()]
-    for log in (None, str(tmp_path / "drive.log")):
-        with pytest.raises(CanvhalError, match="Comfort, Chassis.*--dbc-bus"):
-            best_fit(buses, log, None, "drive.log")
+    shelf = read_shelf([tmp_path / "car.kcd"])
+    with pytest.raises(CanvhalError, match="Comfort, Chassis.*--dbc-bus"):
+        without_log(shelf)
+    with pytest.raises(CanvhalError, match="Comfort, Chassis.*--dbc-bus"):
+        choose(shelf, [*read_capture(str(tmp_path / "drive.log")).channels.values()])
