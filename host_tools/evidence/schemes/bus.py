@@ -61,7 +61,8 @@ def _survey(channel: Channel) -> _Recipes:
 
 def _is_established(scheme: Scheme, witnesses: list[_Witness]) -> bool:
     has_id, is_wide = "id" in scheme.over, scheme.place.width >= 8
-    if has_id and len(witnesses) >= (3 if is_wide else 6):
+    # Four bits of a byte sum fit many things by chance.
+    if has_id and (len(witnesses) >= 3 if is_wide else len(witnesses) >= 6 and scheme.algorithm == "nibble_sum"):
         return True
     if has_id or not is_wide:
         return len(witnesses) >= (1 if is_wide else 3) and any(each.shows_method for each in witnesses)

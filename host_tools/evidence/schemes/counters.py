@@ -30,35 +30,40 @@ class Counter(NamedTuple):
         return f"counter = {self.place.text if is_plain else f'{{ signal = {self.place.text}{keys} }}'}"
 
 
-def _keeps_time(steps: Integers, gaps: Floats, span: int) -> bool:
-    """Whether each step that is longer than 1 is explained by lost frames, as it is not for a wheel's pulses."""
-    if np.mean(steps == 1) < 0.35:
+def _keeps_time(steps: Integers, usual: int, gaps: Floats, span: int) -> bool:
+    """Whether each longer step is explained by lost frames, as it is not for a wheel's pulses."""
+    is_usual = steps == usual
+    if is_usual.mean() < 0.35:
         return False
-    period = float(np.median(gaps[steps == 1])) or float(gaps.mean())
+    period = float(np.median(gaps[is_usual])) or float(gaps.mean())
     is_next = (gaps > 0.5 * period) & (gaps < 1.5 * period)
-    if is_next.mean() > 0.3 and np.mean(steps[is_next] == 1) > 0.95:
-        return True
+    if is_next.mean() > 0.3 and np.mean(gaps < 0.5 * period) < 0.1:
+        return bool(is_usual[is_next].mean() > 0.95)
     # A logger that stamps in bursts leaves only this: the count never rests, and long gaps make long steps.
     is_late = gaps > np.quantile(gaps, 0.75)
-    rests = np.mean(steps[~is_late] == 0)
-    return bool(rests < 0.04 / span**0.5 and np.mean(steps[~is_late] == 1) > np.mean(steps[is_late] == 1) + 0.25)
+    if not is_late.any() or np.mean(steps[~is_late] == 0) > 0.04 / span**0.5:
+        return False
+    return bool(is_usual[~is_late].mean() > max(0.7, is_usual[is_late].mean() + 0.25))
 
 
 def _counts(values: Integers, times: Floats, is_named: bool) -> bool:
     span = int(np.ptp(values)) + 1
-    if span < 3:
+    # Multiplexers go round in odd small numbers, and so do the bits of a checksum that follows a counter.
+    if span < 3 or not (is_named or (values.min() == 0 and (span in (4, 8) or span >= 10))):
         return False
+    if (stride := int(np.gcd.reduce(values - values.min()))) > 1:
+        return is_named and _counts(values // stride, times, is_named)
     steps = np.diff(values) % span
-    if is_named and steps.any():
-        # It may be sent more often than it counts, if so with a steady beat.
-        moves = np.flatnonzero(steps)
+    # It may be sent more often than it counts, if so with a steady beat.
+    if is_named and len(moves := np.flatnonzero(steps)) >= _MIN_FRAMES:
         beats = np.diff(moves)
-        if len(moves) >= _MIN_FRAMES and np.mean(beats == np.median(beats)) > 0.9:
+        if np.mean(beats == np.median(beats)) > 0.9:
             steps, times = steps[moves], times[np.r_[0, moves + 1]]
     usual = int(np.bincount(steps).argmax())
-    if np.mean(steps == usual) > 0.97:
-        return usual in (1, span - 1) or (is_named and usual > 0)
-    return _keeps_time(steps, np.diff(times), span)
+    # A long count with larger steps is rather an amount, such as the fuel used.
+    if usual != 1 and not (is_named and usual and (span <= 16 or usual == span - 1)):
+        return False
+    return bool(np.mean(steps == usual) > 0.97) or _keeps_time(steps, usual, np.diff(times), span)
 
 
 def _wraps(values: Integers) -> Integers:
@@ -66,11 +71,14 @@ def _wraps(values: Integers) -> Integers:
     return np.flatnonzero(np.abs(steps) == np.ptp(values))
 
 
-def _carries(place: Place, frames: Bytes) -> bool:
-    """Whether its wraps raise the byte next to it, as those of a ramp's or a clock's low byte do."""
+def _is_part_of_more(place: Place, frames: Bytes) -> bool:
+    """Whether it is only the low bits of a number that rises evenly, such as a clock or a ramp."""
     at, values = place.end - 1, place.read(frames)
     if place.bits[-1] % 8 != 7:
-        return False
+        wider = bare(place.bits[0], 8 * place.end - place.bits[0])
+        steps = np.diff(wider.read(frames)) % (1 << wider.width)
+        usual = np.bincount(steps).argmax()
+        return bool(np.mean(steps == usual) > 0.9 and np.mean(steps[_wraps(values)] == usual) > 0.9)
     wraps, is_plain = _wraps(values), np.abs(np.diff(values)) == 1
     for other in (at - 1, at + 1):
         if 0 <= other < frames.shape[1]:
@@ -92,7 +100,7 @@ def _bare_places(payloads: Payloads) -> list[Place]:
             if not (np.diff(rates[start : start + width]) < 0.02).all() or not rates[start + width - 1]:
                 continue
             if _counts((place := bare(start, width)).read(frames), times, False):
-                if len(_wraps(place.read(payloads.frames))) >= 2 and not _carries(place, payloads.frames):
+                if len(_wraps(place.read(payloads.frames))) >= 2 and not _is_part_of_more(place, payloads.frames):
                     found.append(place)
                 break
     return found
@@ -107,13 +115,13 @@ def _counter(place: Place, payloads: Payloads) -> Counter:
     # Only a count that is seen to wrap by single steps shows where it ends.
     shows_end = len(_wraps(values)) >= 3 and np.mean(np.abs(steps[steps != 0]) == 1) > 0.3
     modulus = highest + 1 if shows_end else 1 << place.width
-    if longest <= DEFAULT_REPEATS // 2:
-        return Counter(place, modulus, DEFAULT_REPEATS)
-    gaps = np.diff(payloads.times)
-    doubt = f"it stood still for {longest + 1} frames" * (
-        longest * float(np.median(gaps)) > _LONGEST_STAND_S or longest > 50
-    )
-    return Counter(place, modulus, min(2 * longest + 2, 1000), doubt)
+    repeats = DEFAULT_REPEATS if longest <= DEFAULT_REPEATS // 2 else min(2 * longest + 2, 1000)
+    doubt = ""
+    if repeats != DEFAULT_REPEATS and (longest > 50 or longest * np.diff(payloads.times).mean() > _LONGEST_STAND_S):
+        doubt = f"it stood still for {longest + 1} frames"
+    elif steps.min() >= 0 or steps.max() <= 0:
+        doubt = "it was never seen to wrap"
+    return Counter(place, modulus, repeats, doubt)
 
 
 def find_counters(payloads: Payloads, layout: Layout) -> list[Counter]:
@@ -122,6 +130,8 @@ def find_counters(payloads: Payloads, layout: Layout) -> list[Counter]:
         return []
     named = [each for each in layout.counters if _counts(each.read(payloads.frames), payloads.times, True)]
     others = [each for each in _bare_places(payloads) if _counts(each.read(payloads.frames), payloads.times, False)]
+    # While nothing else changes, a sum counts along.
+    others = [each for each in others if not any(map(each.touches, layout.checksums))]
     places: list[Place] = []
     for place in (*named, *sorted(others, key=lambda each: -each.width)):
         if not any(map(place.touches, places)) and not layout.has_other_use(place):

@@ -101,7 +101,7 @@ def crcs_by_counter(place: Place, counter: Place, modulus: int, payloads: Payloa
     seen, firsts, groups = np.unique(counts, return_index=True, return_inverse=True)
     # Only payloads with the same count can be compared.
     others = np.flatnonzero(firsts[groups] != np.arange(len(counts)))
-    if place.width != 8 or len(seen) < min(modulus, 16) or not len(others):
+    if place.width != 8 or len(seen) < min(modulus, 16) or len(others) < 3:
         return
     others = others[:: -(-len(others) // 16)]
     whole, pairs = data_bytes(place, payloads.length), payloads.distinct[np.r_[others, firsts[groups[others]]]]

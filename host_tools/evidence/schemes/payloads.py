@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from canvhal.host_tools.evidence.schemes.places import Place
+from canvhal.host_tools.evidence.schemes.places import Place, bare
 from canvhal.host_tools.evidence.schemes.scheme import Scheme
 from canvhal.host_tools.traffic.arrays import Bytes, Integers
 from canvhal.host_tools.traffic.capture import Stream
@@ -76,6 +76,12 @@ class Payloads:
     def changes_alone(self, place: Place) -> float:
         """The share of the payload's changes in which only these bits changed. A checksum's is 0."""
         return float(np.count_nonzero(keys_of(place.blanked(self.flips)) == 0) / max(1, len(self.flips)))
+
+    def is_copy(self, place: Place) -> bool:
+        """Whether other bits always move with these. Twin signals, such as two wheels' speeds, cancel in an xor."""
+        starts = range(0, 8 * self.length - place.width + 1, min(place.width, 8))
+        others = [other.read(self.sample) for at in starts if not (other := bare(at, place.width)).touches(place)]
+        return bool(others) and len(steady(np.array(others) ^ place.read(self.sample))[0]) > 0
 
     def failures(self, scheme: Scheme) -> int:
         """How many frames the gateway would refuse."""

@@ -3,17 +3,19 @@
 import json
 import re
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from cantools.database.can import Message, Signal
 
 from canvhal.gateway.database.geometry import bits_at, end_of, overlaps
-from canvhal.host_tools.evidence.words import split
+from canvhal.gateway.vhal import units
+from canvhal.host_tools.evidence.words import corner, meanings, split
 from canvhal.host_tools.traffic.arrays import Bytes, Integers
 
 MAX_BITS = 16
 _CHECKSUM = re.compile(r"\b(x?(check|chk|ck) ?su?m(me)?|crc|cs|csum|chks?|cks|pruefsumme)\b|checksum|chksum|vscsum")
+_CHECKSUM_HINT = re.compile("su?m|crc|cs|c[h]?k", re.IGNORECASE)
 _COUNTER = re.compile(r"\b(counter|count|cnt|cntr|ctr|alive|alv|rolling|bz|zaehler|mc|rc|arc|sqc)\b|counter")
 _HALVES = ({"lsb", "low", "lo", "l", "1"}, {"msb", "high", "hi", "h", "2"})
 
@@ -82,12 +84,21 @@ def place_of(signal: Signal) -> Place:
     return Place(bare(signal.start, signal.length, signal.byte_order == "big_endian").bits, (signal.name,))
 
 
-def _words(signal: Signal) -> str:
-    return " ".join(split(signal.name))
+@lru_cache(maxsize=1 << 14)
+def _words(name: str) -> str:
+    return " ".join(split(name))
 
 
 def names_checksum(signal: Signal) -> bool:
-    return 2 <= signal.length <= MAX_BITS and bool(_CHECKSUM.search(_words(signal)))
+    # Thousands of signals are asked about, and most can be dismissed without splitting their names.
+    is_possible = 2 <= signal.length <= MAX_BITS and _CHECKSUM_HINT.search(signal.name)
+    return bool(is_possible and _CHECKSUM.search(_words(signal.name)))
+
+
+def _counts_pulses(signal: Signal) -> bool:
+    """At a steady speed, a wheel's pulses count as evenly as frames do."""
+    words = meanings(signal.name)
+    return bool("pulse" in words or corner(words)) and not words & {"integrity"}
 
 
 def _joined(signals: list[Signal]) -> list[Place]:
@@ -143,13 +154,16 @@ class Layout:
     @cached_property
     def counters(self) -> list[Place]:
         signals = [each for each in self.signals if 2 <= each.length <= MAX_BITS and not names_checksum(each)]
-        return self._places([each for each in signals if _COUNTER.search(_words(each))])
+        return self._places([each for each in signals if _COUNTER.search(_words(each.name))])
 
     def has_other_use(self, place: Place) -> bool:
-        """Whether these bits choose a page, or are only a part of a quantity."""
+        """Whether these bits choose a page, count pulses, or belong to a quantity."""
         return any(
-            place.touches(place_of(each)) and (each.is_multiplexer or (each.length > place.width and each.unit))
+            each.is_multiplexer
+            or _counts_pulses(each)
+            or (each.unit and (each.length > place.width or units.find(each.unit)))
             for each in self.signals
+            if place.touches(place_of(each))
         )
 
     def namesakes(self, checksum: Place) -> set[Place]:

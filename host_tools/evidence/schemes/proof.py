@@ -52,6 +52,8 @@ class Finding:
     payloads: Payloads
     is_named: bool
     namesakes: set[Place]
+    # The database's other signals.
+    signals: tuple[Place, ...]
 
     @property
     def best(self) -> Scheme:
@@ -106,7 +108,7 @@ class Finding:
         needed = 2 if self.is_named or is_whole or best.algorithm == "crc" else 3
         if len(self.sources) < needed or not self.is_beyond_chance:
             return False
-        if not self.is_named and payloads.moving_bits(best.place) < best.place.width:
+        if not self.is_named and (payloads.moving_bits(best.place) < best.place.width or payloads.is_copy(best.place)):
             return False
         return all(each.method == best.method for each in self.rivals)
 
@@ -117,22 +119,21 @@ class Finding:
         is_exact = is_round(best) and place.width >= 8
         if self.is_by_name or (is_exact and "id" in best.over):
             return []
-        if best.algorithm == "crc" and place.width > 4:
+        if best.algorithm == "crc" and place.width > 4 and best.covers_all(payloads.length):
             # Each later byte shifts what came before it, so only the first ones can go unnoticed.
-            before = [
-                at for at in data_bytes(place, payloads.length) if at in best.over[: best.over.index(self.sources[0])]
-            ]
-            is_felt = is_exact and not counter_of(best) and (best.start or (before and first[0, before[0]]))
-            return [] if is_felt else [*before]
+            before = best.covered[: best.covered.index(self.sources[0])]
+            is_felt = (
+                is_exact and not counter_of(best) and (best.start or first[0, data_bytes(place, payloads.length)[0]])
+            )
+            return [] if is_felt else before
         terms: Iterable[int | Place] = data_bytes(place, payloads.length)
         if isinstance(best.covered[0], Place):
             terms = self.signals
         still = [term for term in terms if not payloads.moves(term, place)]
-        if not is_exact:
+        # A round constant shows that these were added, unless they are zero, or were picked to make it round.
+        if not is_exact or any(term not in best.over for term in still):
             return still
         return [term for term in still if not (term.read(first)[0] if isinstance(term, Place) else first[0, term])]
-
-    signals: tuple[Place, ...] = ()
 
     @cached_property
     def doubt(self) -> str:
@@ -185,7 +186,7 @@ def examine(place: Place, payloads: Payloads, layout: Layout, counters: Iterable
     def unlikeliness(scheme: Scheme) -> tuple[bool, ...]:
         is_exact, is_whole = is_round(scheme), scheme.covers_all(payloads.length)
         is_plain = scheme.algorithm != "crc"
-        return not (is_exact and is_whole), set(scheme.over) != namesakes, not is_whole, not is_exact, not is_plain
+        return not (is_exact and is_whole), set(scheme.over) != namesakes, not is_exact, not is_whole, not is_plain
 
     schemes = sorted((each for each, count in tried.items() if count == fewest), key=unlikeliness)
     signals = tuple(each for each in layout.usable if not each.touches(place))

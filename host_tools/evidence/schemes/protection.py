@@ -11,7 +11,7 @@ from canvhal.host_tools.evidence.schemes.bus import settled_by_bus
 from canvhal.host_tools.evidence.schemes.counters import Counter, find_counters, turns_pages
 from canvhal.host_tools.evidence.schemes.payloads import Payloads, payloads_of
 from canvhal.host_tools.evidence.schemes.places import Layout, Place, bare
-from canvhal.host_tools.evidence.schemes.proof import Finding, agree, counter_of, examine
+from canvhal.host_tools.evidence.schemes.proof import Finding, agree, counter_of
 from canvhal.host_tools.evidence.schemes.scheme import Extra, Scheme, byte_list, data_bytes
 from canvhal.host_tools.evidence.schemes.search import find_checksums, looks_like_checksum
 from canvhal.host_tools.traffic.capture import Channel, Stream
@@ -59,12 +59,12 @@ def _e2e_line(scheme: Scheme, counter: Counter, payloads: Payloads) -> str | Non
 
 
 def _proven(findings: list[Finding], channel: Channel | None) -> Scheme | None:
-    for finding in findings:
-        if finding.doubt and channel and (settled := settled_by_bus(finding, channel)):
-            return settled[0]
-        if not finding.doubt:
-            return finding.best
-    return None
+    if findings and not findings[0].doubt:
+        return findings[0].best
+    settled = [found for each in findings if channel and (found := settled_by_bus(each, channel))]
+    if settled:
+        return max(settled, key=lambda each: (each[0].place.width, each[1]))[0]
+    return next((each.best for each in findings if not each.doubt), None)
 
 
 def _is_likely(finding: Finding) -> bool:
@@ -87,6 +87,17 @@ def _checksum_places(payloads: Payloads, layout: Layout, findings: list[Finding]
     return places
 
 
+def _true_counters(
+    found: list[Counter], checksums: list[Place], needed: Place | None, payloads: Payloads, layout: Layout
+) -> list[Counter]:
+    found = [each for each in found if not any(map(each.place.touches, checksums))]
+    sure, known = [*layout.counters, needed], checksums + [each.place for each in found]
+    counters = [each for each in found if each.place in sure or not turns_pages(each, payloads, known)]
+    if found[1:] and counters and counters[0].place not in sure:
+        counters[0] = counters[0]._replace(doubt="other bits count too, and either may belong to a checksum")
+    return counters
+
+
 def find_protection(stream: Stream, message: Message | None, channel: Channel | None = None) -> Protection:
     """With the stream's channel, what its other messages prove counts too."""
     payloads, layout = payloads_of(stream), Layout(message, stream.length)
@@ -94,13 +105,8 @@ def find_protection(stream: Stream, message: Message | None, channel: Channel | 
     findings = find_checksums(payloads, layout, counters)
     scheme = _proven(findings, channel)
     checksums = _checksum_places(payloads, layout, findings, scheme)
-    known = checksums + [each.place for each in counters]
     needed = counter_of(scheme) if scheme else None
-    counters = [
-        each
-        for each in counters
-        if each.place in layout.counters or each.place == needed or not turns_pages(each, payloads, known)
-    ]
+    counters = _true_counters(counters, checksums, needed, payloads, layout)
     found = Protection(
         bits=frozenset(bit for place in (*checksums, *(each.place for each in counters)) for bit in place.bits)
     )
@@ -131,21 +137,3 @@ def find_protection(stream: Stream, message: Message | None, channel: Channel | 
     elif checksums:
         found.notes.append(f"{layout.named(checksums[0]).text} looks like a checksum, but no known scheme fits it.")
     return found
-
-
-def has_valid_checksum(stream: Stream, message: Message) -> bool | None:
-    """Whether what the database calls a checksum is one. None if it names none, or if the log cannot tell."""
-    layout = Layout(message, stream.length)
-    if not layout.checksums:
-        return None
-    payloads, verdicts = payloads_of(stream), set[bool | None]()
-    for place in layout.checksums:
-        if len(payloads.distinct) < 4:
-            return None
-        if payloads.changes_alone(place) > 0.05 or not payloads.moving_bits(place):
-            verdicts.add(False)
-        elif finding := examine(place, payloads, layout):
-            verdicts.add(True if payloads.activity(place) > 0.6 or finding.shows_method else None)
-        else:
-            verdicts.add(None if payloads.activity(place) > 0.6 else False)
-    return True if True in verdicts else None if None in verdicts else False

@@ -18,7 +18,7 @@ def _follows_the_rest(place: Place, payloads: Payloads) -> bool:
     return payloads.activity(place) > 0.6 and payloads.changes_alone(place) < 0.02
 
 
-def _bare_places(payloads: Payloads, counters: list[Counter]) -> list[Place]:
+def _bare_places(payloads: Payloads, taken: list[Place]) -> list[Place]:
     moving = np.flatnonzero(payloads.moving).tolist()
     places = [bare(8 * at, 8) for at in moving] + [bare(8 * at + half, 4) for at in moving for half in (0, 4)]
     for at in moving:
@@ -26,8 +26,7 @@ def _bare_places(payloads: Payloads, counters: list[Counter]) -> list[Place]:
             tops = Place((8 * at + 7,)), Place((8 * at + 15,))
             if min(map(payloads.activity, tops)) > 0.25:
                 places += [bare(8 * at, 16), bare(8 * at + 7, 16, True)]
-    places = [each for each in places if not any(each.touches(counter.place) for counter in counters)]
-    places = [each for each in places if _follows_the_rest(each, payloads)]
+    places = [each for each in places if not any(map(each.touches, taken)) and _follows_the_rest(each, payloads)]
     places.sort(key=lambda each: (not is_at_edge(each, payloads.length), -each.width, -payloads.activity(each)))
     return places[:_MAX_PLACES]
 
@@ -41,13 +40,19 @@ def _merit(finding: Finding) -> tuple[float, ...]:
 
 def find_checksums(payloads: Payloads, layout: Layout, counters: list[Counter]) -> list[Finding]:
     """The likeliest first."""
-    named = [each for each in layout.checksums if not any(each.touches(counter.place) for counter in counters)]
-    findings = [finding for place in named if (finding := examine(place, payloads, layout, counters[:1]))]
+    # While nothing else changes, a sum counts along. So of several counters, one may be the checksum.
+    taken = [each.place for each in counters if each.place in layout.counters or not counters[1:]]
+
+    def fitting(place: Place) -> list[Finding]:
+        finding = examine(place, payloads, layout, [each for each in counters[:1] if not each.place.touches(place)])
+        return [finding] if finding else []
+
+    named = [each for each in layout.checksums if not any(map(each.touches, taken))]
+    findings = [finding for place in named for finding in fitting(place)]
     if not any(each.shows_method for each in findings):
-        for place in _bare_places(payloads, counters):
+        for place in _bare_places(payloads, taken):
             is_settled = any(each.shows_method and each.best.place.width > place.width for each in findings)
-            if not is_settled and place not in named and (finding := examine(place, payloads, layout, counters[:1])):
-                findings.append(finding)
+            findings += [] if is_settled or place in named else fitting(place)
     return sorted(findings, key=_merit, reverse=True)
 
 
