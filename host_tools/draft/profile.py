@@ -50,7 +50,7 @@ def draft_profile(
     drive = find_drive(clues, list(capture.channels.values()) if capture else [])
     order = dict.fromkeys([*DEMANDED, *FINDERS])
     sheet = Sheet(own, {name: list(FINDERS[name](clues, drive)) for name in order}, MessageTables(clues), [])
-    verdicts = try_out(sheet, log, capture, drive)
+    verdicts = try_out(sheet, log, capture)
     if built_in and log and capture:
         inclusion = Inclusion(built_in, sheet, log, capture)
         if inclusion.objection is None:

@@ -7,7 +7,6 @@ from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.profile.compiler import compile_profile
 from canvhal.gateway.profile.problems import ProfileError
 from canvhal.host_tools.draft.sheet import Sheet
-from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judging import judge_profile
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
 from canvhal.host_tools.traffic.capture import Capture
@@ -32,7 +31,7 @@ def _doubt_what_does_not_compile(sheet: Sheet, error: ProfileError) -> None:
         raise error
 
 
-def try_out(sheet: Sheet, log: str | None, capture: Capture | None, drive: Drive) -> dict[str, Verdict]:
+def try_out(sheet: Sheet, log: str | None, capture: Capture | None) -> dict[str, Verdict]:
     """Afterwards the sheet compiles, and the log contradicts nothing that is active in it."""
     while sheet.mapped:
         try:
@@ -43,7 +42,7 @@ def try_out(sheet: Sheet, log: str | None, capture: Capture | None, drive: Drive
         if log is None or capture is None:
             break
         channels = {bus.channel.name: bus.name for bus in sheet.buses if bus.channel}
-        verdicts, active = judge_profile(builder, log, capture, channels, drive), sheet.active
+        verdicts, active = judge_profile(builder, log, capture, channels), sheet.active
         refuted = [name for name in active if name in verdicts and verdicts[name].outcome is Outcome.CONTRADICTED]
         if not refuted:
             return verdicts

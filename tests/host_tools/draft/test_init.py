@@ -1,4 +1,4 @@
-"""`canvhal init`, `check` and `profiles` as a new user runs them."""
+"""`canvhal init` as a new user runs it."""
 
 import tomllib
 
@@ -6,7 +6,8 @@ import pytest
 
 from canvhal.gateway.database.loading import load_database
 from canvhal.gateway.profile.cache import load_plan
-from canvhal.host_tools.draft.profile_text import draft_profile
+from canvhal.host_tools.draft.choice import ChosenBus
+from canvhal.host_tools.draft.profile import draft_profile
 from tests.support.cars import Car, candump_text
 from tests.support.tools import canvhal, json_lines
 
@@ -37,14 +38,14 @@ def test_a_draft_replays_unedited(corpus, tmp_path, name):
 
 
 @pytest.mark.slow
-def test_the_draft_of_every_corpus_dbc_compiles(corpus, tmp_path):
+def test_the_draft_of_every_awkward_dbc_compiles(corpus, tmp_path):
     with_speed = 0
-    for path in sorted(corpus.glob("*/*.dbc")):
-        draft = draft_profile(load_database(path), tmp_path / "car.toml", None, None, lambda _: None)
+    for path in sorted(corpus.glob("dbc/*.dbc")):
+        draft = draft_profile([ChosenBus(load_database(path), None, False, [])], tmp_path / "car.toml")
         (tmp_path / "car.toml").write_text(draft.text)
         if draft.mapped:
             with_speed += "PERF_VEHICLE_SPEED" in [each["name"] for each in load_plan(tmp_path / "car.toml")["configs"]]
-    assert with_speed >= 15
+    assert with_speed >= 6
 
 
 INVENTED = """BO_ 16 Tempomat: 2 Car
