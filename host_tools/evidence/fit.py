@@ -12,7 +12,7 @@ from canvhal.host_tools.evidence.clue import Clue, clues_of
 from canvhal.host_tools.evidence.drive import Drive, find_drive
 from canvhal.host_tools.evidence.layouts import layout_weight
 from canvhal.host_tools.evidence.overlap import Lengths, Overlap, is_diagnostic, overlap_of
-from canvhal.host_tools.evidence.schemes.protection import has_valid_checksum
+from canvhal.host_tools.evidence.schemes import has_valid_checksum
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
 from canvhal.host_tools.traffic.capture import Channel, FrameId, Stream
 
