@@ -186,6 +186,7 @@ def test_an_implausible_temperature_is_not_active(tmp_path, at):
 
 
 @pytest.mark.parametrize(("silent", "is_active"), [((), True), (("RR",), True), (("FL", "FR", "RL", "RR"), False)])
+@pytest.mark.slow
 def test_tires_need_readings(tmp_path, silent, is_active):
     tires = [
         signal(f"TirePressure{corner}", 8, "bar", 0.025, at=lambda _, bar=6.375 if corner in silent else 2.5: bar)
@@ -211,6 +212,7 @@ def driven(folder, unit, at):
 
 
 @pytest.mark.parametrize("unit", [1000, 1609.344])
+@pytest.mark.slow
 def test_the_distance_driven_gives_an_odometer_its_unit(tmp_path, unit):
     car = driven(tmp_path, "", lambda time: 5000 + metres(time) / unit)
     assert car.active("PERF_ODOMETER")
@@ -220,6 +222,7 @@ def test_the_distance_driven_gives_an_odometer_its_unit(tmp_path, unit):
 @pytest.mark.parametrize(
     "at", [lambda time: 5000 + time, lambda time: 5000 + metres(time) / 1609, lambda time: 1 + metres(time) / 1000 % 1]
 )
+@pytest.mark.slow
 def test_an_odometer_that_falls_or_keeps_another_pace_is_refused(tmp_path, at):
     assert driven(tmp_path, "km", at).found("PERF_ODOMETER")[0].doubts
 
@@ -244,6 +247,7 @@ def slalom(folder, ratio, lock):
 
 
 @pytest.mark.parametrize("ratio", [13, -17])
+@pytest.mark.slow
 def test_tight_bends_give_the_steering_ratio_and_sign(tmp_path, ratio):
     car = slalom(tmp_path, ratio, lock=30)
     assert car.active("PERF_STEERING_ANGLE")
@@ -251,6 +255,7 @@ def test_tight_bends_give_the_steering_ratio_and_sign(tmp_path, ratio):
     assert max(angles[: len(angles) // 3]) == pytest.approx(30, rel=0.05)
 
 
+@pytest.mark.slow
 def test_gentle_bends_give_only_the_steering_wheel(tmp_path):
     car = slalom(tmp_path, -15, lock=10)
     assert not car.active("PERF_STEERING_ANGLE")
@@ -259,6 +264,7 @@ def test_gentle_bends_give_only_the_steering_wheel(tmp_path):
 
 
 @pytest.mark.parametrize(("factor", "words"), [(1, "agree"), (-1, "left bends"), (2, "times"), (15, "front wheel")])
+@pytest.mark.slow
 def test_a_written_steering_angle_is_held_to_the_wheels(tmp_path, factor, words):
     car = slalom(tmp_path, 1, lock=30)
     angle = car.clues[-1]
