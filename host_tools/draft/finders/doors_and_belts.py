@@ -1,5 +1,6 @@
 """Candidates for the doors and the seat belts, with a signal for each area."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -22,6 +23,7 @@ _DOOR_WORDS = PLACE_WORDS | {"door", "open", "closed", "switch", "active", "trun
 _BELT_WORDS = PLACE_WORDS | {"belt", "seat", "latched", "unlatched", "switch", "center", "row", *_ROWS}
 _SIDES = {"LEFT": {"left", "driver"}, "RIGHT": {"right", "passenger"}, "CENTER": {"center"}}
 _GERMAN_DOORS = frozenset(("ft", "bt", "hfs", "hbfs"))
+_SWITCH_STATE = re.compile(r"(switch|sw|contact)_?(open|closed)", re.I)
 _POLARITY = "neither its name nor a value table says which value is {}"
 
 
@@ -52,6 +54,8 @@ def _door(clue: Clue) -> Reading | None:
     if (odd := unexplained(clue, _DOOR_WORDS)) is None or odd[1:]:
         return None
     named, is_said = named_flag(clue, _DOOR_STATES), len(words & {"open", "closed"}) == 1
+    # An open switch may well mean a closed door.
+    is_said = is_said and not _SWITCH_STATE.search(clue.signal.name)
     states = ("0", "1") if "closed" in words else ("1", "0")
     if not (results := named or bare_flag(clue, *states, width=2 if "switch" in words else 1)):
         return None

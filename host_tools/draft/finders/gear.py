@@ -48,7 +48,7 @@ _WITHOUT_CLUTCH = tuple(_VARIANTS)[:5]
 _ONLY_REVERSE = "it only goes in and out of Reverse, as on a car with a manual gearbox"
 _WORDS = word_set(
     "gear lever switch position transmission trn range mode drive driver engaged eing estimated estd est "
-    "selection tcu tcm engine h"
+    "selection tcu tcm engine indicator h"
 ).union(*_VARIANTS.values())
 
 

@@ -38,7 +38,7 @@ def _reading(clue: Clue) -> Reading | None:
     states = set(results.values())
     if states > {"OFF", "ON"}:
         return Reading(_NAME, [clue], results, 4 + 0.5 * len(states) + is_named - len(odd), doubts)
-    if not is_named or "key" in words or odd[1:]:
+    if not is_named or words & {"key", "mode"} or odd[1:]:
         return None
     if results := bare_flag(clue, *(("OFF", "ON") if "off" in words else ("ON", "OFF"))):
         if {"on", "off"} <= words or any(word.isdigit() for word in words - {"1", "15"}) and "ignition" in words:

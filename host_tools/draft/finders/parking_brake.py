@@ -33,7 +33,7 @@ def _is_electric(name: str) -> bool:
 
 def _is_about_it(name: str) -> bool:
     words = words_of(name)
-    return "parkbrake" in words or ("brake" in words and bool(words & {"park", "hand"}))
+    return "parkbrake" in words or ("brake" in words and bool(words & {"park", "hand", "e"}))
 
 
 def _reading(clue: Clue) -> Reading | None:

@@ -36,8 +36,11 @@ _SPELLINGS = {
     "terminal": "kl klemme",
     "belt": "belts seatbelt seatbelts sblt gurt buckle bckl gurtschloss",
     "belt switch": "gurtschalter",
-    "latched": "ltchd buckled fastened belted",
-    "unlatched": "unbuckled unfastened unbelted",
+    "latched": "ltchd fastened",
+    "belt latched": "buckled belted",
+    "unlatched": "unfastened",
+    "belt unlatched": "unbuckled unbelted",
+    "pulled": "angezogen",
     "driver": "drivers dri driv fa ft",
     "passenger": "psng bf bt bfs",
     "driver door": "fahrertuer",
@@ -51,16 +54,17 @@ _SPELLINGS = {
     # The kinds of lookalike, beside the common "wish", "trouble", "integrity", "quality", "counter" and "lock".
     "wish": "ziel zielgang sollgang tar comnd reqd rqd cancel",
     "trouble": "def defekt fld outage stuck chime alarm alrm reminder warnung gurtwarn gurtwarnung",
-    "equipment": "fitted equipped equipment installed config configuration cfg coding variant option verbaut "
+    "equipment": "has fitted equipped equipment installed config configuration cfg coding variant option verbaut "
     "verbauliste present available avail avl type setting customization",
     "assistance": "bsm bsd blis blind blindspot blindspots lane lka lkas ldw lca adas das spas apa autopark summon "
     "bsw swa rcta fcw radar camera cruise eon neo obj track precrash",
+    "negation": "no not kein nicht",
     "trailer": "trlr anhaenger aag",
     "other": "window mirror wiper handle hndle pto charge fuel hvac debug dbg nm nmh ub xor inv inverted",
 }
 _OWN = {word: tuple(spelt.split()) for spelt, words in _SPELLINGS.items() for word in words.split()}
 _MESSAGE_KINDS = frozenset(("wish", "trouble", "equipment", "assistance", "trailer"))
-_KINDS = _MESSAGE_KINDS | {"other", "integrity", "quality", "counter", "lock", "button"}
+_KINDS = _MESSAGE_KINDS | {"other", "negation", "integrity", "quality", "counter", "lock", "button"}
 # Words that change nothing: they say that it is a state, or which control unit tells it.
 _PLAIN = word_set(
     "state actual signal info value is vehicle can b d c cf bcm body gw gway gateway display ic ipc ecu ecm pcm vcu"
@@ -100,10 +104,11 @@ def unexplained(clue: Clue, allowed: frozenset[str]) -> list[str] | None:
     odd = [word for word in words if not (word.isdigit() or word in allowed or _spelt_out([word]) <= allowed | _PLAIN)]
     if _spelt_out(odd) & _KINDS:
         return None
-    prefix = clue.signal.name.partition("_")[0]
-    # A short prefix such as KBI_ names a control unit. One that is a word with a meaning does not.
-    unit = split(prefix) if prefix.isupper() and not clue.signal.name.isupper() and len(prefix) <= 4 else []
-    return [word for word in odd if word not in unit and word not in _labels(clue.ref.owner.message)]
+    message, prefix = clue.ref.owner.message, clue.signal.name.partition("_")[0]
+    # A short prefix in capitals that other signals have too, such as KBI_, names a control unit.
+    is_unit = prefix.isupper() and not clue.signal.name.isupper() and len(prefix) <= 4
+    is_unit = is_unit and sum(signal.name.startswith(f"{prefix}_") for signal in message.signals) > 1
+    return [word for word in odd if not (is_unit and word in split(prefix)) and word not in _labels(message)]
 
 
 def name_doubts(clue: Clue, odd: list[str]) -> list[str]:

@@ -59,6 +59,8 @@ def active(*arguments):
     ("name", "signals"),
     [
         (BRAKE, "ParkBrakeFitted Config.ParkBrake ParkBrakeChime ParkBrakeReq EPB_Switch EPB_Active ParkBrakeLamp"),
+        (BRAKE, "HAS_ParkBrake NO_Handbrake XY_ParkBrake"),
+        (DOOR, "DriverDoorSwitchOpen PassengerDoorNotOpen"),
         (TURN, "TurnLeftFailed TurnRightFailed TurnLampLeftOut TurnLampRightOut"),
         (TURN, "BlindSpotIndicatorLeft BlindSpotIndicatorRight LaneBlinkLeft LaneBlinkRight"),
         (TURN, "Trailer.LeftBlinker Trailer.RightBlinker TurnCmd:0=Off,1=Left,2=Right"),
