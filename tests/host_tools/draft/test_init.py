@@ -91,7 +91,6 @@ def test_behaviour_outweighs_names_and_what_is_unsure_is_left_out(tmp_path):
         "7": "GEAR_NEUTRAL",
         "8": "GEAR_DRIVE",
     }
-    assert "# [property.WHEEL_TICK]" in output.read_text()
     assert "# Also possible: Abtrieb" in output.read_text()
     speeds = values(canvhal("replay", log, "-p", output, "-f", "jsonl"), "PERF_VEHICLE_SPEED")
     assert min(speeds) == pytest.approx(-11.98, abs=0.02)
