@@ -17,7 +17,8 @@ from canvhal.host_tools.evidence.verdict import Outcome
 _GEAR_RANK = 3
 
 
-def _weighed(candidate: Candidate, trace: Trace, drive: Drive) -> Candidate:
+def _weighed(candidate: Candidate, trace: Trace, drive: Drive, can_be_cleared: bool) -> Candidate:
+    """A name that only hints is cleared by a witness, and not by being plausible."""
     if not len(trace.times):
         return candidate
     verdict, states = judge_direction(trace, candidate.clues, drive), np.unique(trace.known).tolist()
@@ -27,7 +28,7 @@ def _weighed(candidate: Candidate, trace: Trace, drive: Drive) -> Candidate:
         candidate.doubts = [verdict.why]
         candidate.score -= 6
     elif verdict.outcome is Outcome.CONFIRMED:
-        candidate.doubts = []
+        candidate.doubts = [] if can_be_cleared else candidate.doubts
         candidate.notes.append(f"In the log, {verdict.why}.")
     else:
         candidate.notes.append(f"The log could not confirm it: {verdict.why}.")
@@ -44,20 +45,12 @@ def _lines(expression: str) -> list[str]:
 
 def directions(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for gear, expression, trace in reverse_conditions(clues, drive):
-        # On a manual car, a gear that is wrong otherwise may still tell reverse.
-        is_switch = len(np.unique(trace.known)) == 2 and "gear" in gear.clues[0].words and _rests_in_reverse(trace)
-        doubts = [] if is_switch else list(gear.doubts)
         score = _GEAR_RANK + gear.score / 100 - 0.9 * bool(gear.doubts)
-        yield _weighed(Candidate(score, gear.clues, _lines(expression), doubts), trace, drive)
+        yield _weighed(Candidate(score, gear.clues, _lines(expression), list(gear.doubts)), trace, drive, True)
     for sign in drive.signs:
         doubts = [] if sign.is_clear else [sign.doubt]
         candidate = Candidate(sign.rank, [sign.clue], _lines(sign.expression), doubts, tables=sign.tables)
-        yield _weighed(candidate, sign.trace, drive)
-
-
-def _rests_in_reverse(trace: Trace) -> bool:
-    """For longer than a lever takes to pass it."""
-    return bool(np.nansum(trace.values) * trace.period > 0.5)
+        yield _weighed(candidate, sign.trace, drive, bool(drive.live_signs()))
 
 
 FINDERS = {"direction": directions}

@@ -10,7 +10,7 @@ from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judges.engine import judge_engine_speed, running_rivals
 from canvhal.host_tools.evidence.motion import names
-from canvhal.host_tools.evidence.motion.curves import measured, scaled, top_of, wraps
+from canvhal.host_tools.evidence.motion.curves import ENGINE, is_smooth, measured, scaled, top_of, wraps
 from canvhal.host_tools.evidence.motion.names import Naming
 from canvhal.host_tools.evidence.motion.witnesses import factor_of
 from canvhal.host_tools.evidence.trace import Trace
@@ -36,12 +36,14 @@ def _scale_doubts(clue: Clue, trace: Trace, drive: Drive) -> Iterator[str]:
 def _unconfirmed(clue: Clue, trace: Trace, clues: list[Clue], drive: Drive, why: str) -> Iterator[str]:
     if clue.channel and not len(trace.known):
         yield "the log has only invalid codes for it"
-    elif len(np.unique(trace.known)) > 3:
+    elif is_smooth(trace, ENGINE):
         yield from [why] * any(each.factor for each in running_rivals([clue], drive))
     elif top_of(trace):
-        yield "it hardly changes, as no running engine does"
+        yield "it hardly changes, or only in leaps, as no running engine does"
     elif drive.consensus.pace is not None:
         yield "it stays 0 while the car moves"
+    elif clue.channel and drive.speed is None:
+        yield "it stays 0, and nothing shows that the car stands"
     elif names.has_twin(clue, clues):
         yield "another message has a signal of this name, and only a log of the running engine tells which is alive"
     yield from layout_doubts([clue])

@@ -13,7 +13,17 @@ from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judges.motion import is_on_a_standing_axle, judge_displayed_speed, judge_speed
 from canvhal.host_tools.evidence.motion import names
-from canvhal.host_tools.evidence.motion.curves import ROAD, compare, flaw, measured, scaled, top_of, wraps
+from canvhal.host_tools.evidence.motion.curves import (
+    ROAD,
+    compare,
+    flaw,
+    is_backwards,
+    is_smooth,
+    measured,
+    scaled,
+    top_of,
+    wraps,
+)
 from canvhal.host_tools.evidence.motion.names import Naming, vocabulary
 from canvhal.host_tools.evidence.motion.witnesses import HINT, factor_of
 from canvhal.host_tools.evidence.trace import Trace
@@ -93,10 +103,13 @@ def _unconfirmed(source: _Source, trace: Trace, drive: Drive, verdict: Verdict) 
     if drive.consensus.dispute:
         return [drive.consensus.dispute]
     if any(each.is_among(source.clues) for each in drive.consensus.followers):
-        is_lively = np.ptp(trace.known) > 0.1 * top_of(trace)
-        return layout_doubts(source.clues) if is_lively else ["it hardly changes, and nothing confirms it"]
+        if is_smooth(trace, ROAD) and np.ptp(trace.known) > 0.03 * top_of(trace):
+            return layout_doubts(source.clues)
+        return ["it hardly changes, or only in leaps, and nothing confirms it"]
     if top_of(trace) > ROAD.jitter or drive.consensus.pace is not None:
         return [verdict.why]
+    if drive.speed is None and names.is_displayed(source.clues[0]):
+        return ["it stays 0, and nothing else shows that the car stands"]
     moving = [each.name for each in drive.speeds if each.is_alive and each.weight > HINT]
     return [f"it stays 0 while {name} moves" for name in moving[:1]] or layout_doubts(source.clues)
 
@@ -138,6 +151,8 @@ def _candidate(source: _Source, clues: list[Clue], drive: Drive, is_display: boo
     if verdict.outcome is Outcome.CONTRADICTED:
         candidate.doubts.append(verdict.why)
         candidate.score -= 5
+    elif is_backwards(trace):
+        candidate.doubts.append(f"it falls to {ROAD.show(trace.known.min())}")
     elif any(map(wraps, source.clues)):
         candidate.doubts.append("it runs over the end of its field, so its layout is wrong")
     elif verdict.outcome is Outcome.CONFIRMED:

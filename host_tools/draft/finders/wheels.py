@@ -12,7 +12,17 @@ from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.judges.motion import is_on_a_standing_axle
 from canvhal.host_tools.evidence.motion import names
 from canvhal.host_tools.evidence.motion.consensus import is_near
-from canvhal.host_tools.evidence.motion.curves import ROAD, compare, distance_at, flaw, measured, scaled, top_of, wraps
+from canvhal.host_tools.evidence.motion.curves import (
+    ROAD,
+    compare,
+    distance_at,
+    flaw,
+    is_backwards,
+    measured,
+    scaled,
+    top_of,
+    wraps,
+)
 from canvhal.host_tools.evidence.motion.witnesses import counted, factor_of
 from canvhal.host_tools.evidence.words import WHEELS
 
@@ -61,7 +71,7 @@ def _doubts(clue: Clue, factor: float, drive: Drive) -> Iterator[str]:
         return
     if not len(trace.known):
         yield f"the log has only invalid codes for {clue.name}"
-    elif flaw(trace, ROAD) or wraps(clue):
+    elif flaw(trace, ROAD) or is_backwards(trace) or wraps(clue):
         yield f"{clue.name} is no speed in the log"
     elif drive.consensus.dispute:
         yield drive.consensus.dispute

@@ -5,8 +5,8 @@ import numpy as np
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.motion.consensus import USUAL_UNITS, is_near
-from canvhal.host_tools.evidence.motion.curves import ROAD, compare, distance_at, flaw, top_of
-from canvhal.host_tools.evidence.motion.reversing import ROAD_SPEED_M_S, impossibility, moments
+from canvhal.host_tools.evidence.motion.curves import ROAD, ROAD_SPEED_M_S, compare, distance_at, flaw, top_of
+from canvhal.host_tools.evidence.motion.reversing import impossibility, moments
 from canvhal.host_tools.evidence.motion.witnesses import CLEAR, HINT, WHEEL, Witness
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict

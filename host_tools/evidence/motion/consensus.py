@@ -82,7 +82,7 @@ def _accelerometer_vote(clue: Clue, pace: Trace) -> list[_Vote]:
         return []
     slope = abs(np.polyfit(changes, gained, 1)[0])
     witness = Witness(clue.name, push, None, HINT, clue)
-    return [_Vote(factor, HINT, witness) for factor in USUAL_UNITS.values() if is_near(slope / factor, 0.15)]
+    return [_Vote(factor, HINT, witness) for factor in USUAL_UNITS.values() if is_near(slope / factor, 0.12)]
 
 
 def _scale(votes: list[_Vote]) -> tuple[list[_Vote], list[_Vote]]:
@@ -127,12 +127,15 @@ def find_consensus(witnesses: list[Witness], odometers: list[Clue], acceleromete
     group = max(groups, key=lambda each: (round(_weight(each), 3), len(next(iter(each)).trace.times)))
     leader = next(iter(group))
     for rival in groups:
-        if not rival.keys() & group.keys() and _weight(rival) > 0.9 * _weight(group):
+        if not rival.keys() & group.keys() and _weight(rival) > 0.75 * _weight(group):
             return Consensus(dispute=f"{leader.name} and {next(iter(rival)).name} differ, and nothing decides")
     votes = [_Vote(ratio * each.factor, each.weight, each) for each, ratio in group.items() if each.factor]
     pace = unsigned(leader.trace)
     votes += [vote for clue in odometers for vote in _odometer_vote(clue, pace)]
-    camp, others = _scale(votes or [vote for clue in accelerometers for vote in _accelerometer_vote(clue, pace)])
+    # A DBC that gives a scale and no unit has one of the usual units in mind. Raw counts may be anything.
+    if not votes and leader.clue and not leader.clue.dimension and leader.clue.signal.scale != 1:
+        votes = [vote for clue in accelerometers for vote in _accelerometer_vote(clue, pace)]
+    camp, others = _scale(votes)
     finest = max(group, key=lambda each: (each.levels > 10, min(each.weight, CLEAR), len(each.trace.known)))
     if leader.weight == OBD:
         finest = max(group, key=lambda each: (each.weight >= WHEEL, len(each.trace.known)))

@@ -10,6 +10,8 @@ from canvhal.host_tools.traffic.arrays import Floats
 
 # A longer step between two frames may hide anything.
 GAP_S = 0.35
+# Hardly a reverse gear reaches this.
+ROAD_SPEED_M_S = 11
 _SAMPLES = 1500
 _LAGS_S = (0, 0.15, -0.15, 0.4, -0.4, 0.8, -0.8)
 _FEWEST_PAIRS = 4
@@ -84,27 +86,47 @@ def _grain(values: Floats) -> float:
     return float(min(np.diff(levels).min(), 0.2 * np.abs(levels).max())) if len(levels) > 1 else 0
 
 
+def _spans(trace: Trace) -> Floats:
+    """Between its values. A logger that stamps in bursts gives frames no time between them."""
+    spans = np.diff(trace.times[~np.isnan(trace.values)])
+    return np.maximum(spans, min(spans.mean(), GAP_S / 2))
+
+
+def jumps(trace: Trace, physics: Physics) -> Floats:
+    """The heights of the steps that nothing with a mass can make."""
+    steps = np.abs(np.diff(trace.known))
+    return steps[steps > physics.steepest * (_spans(trace) + 0.05) + physics.jitter + _grain(trace.known)]
+
+
 def flaw(trace: Trace, physics: Physics | None) -> str:
     """Why it cannot be a measurement, if so. Without physics, only its shape is judged."""
-    is_known = ~np.isnan(trace.values)
-    times, values, top = trace.times[is_known], trace.known, top_of(trace)
+    values, top = trace.known, top_of(trace)
     if physics and top > physics.top:
         return f"it reaches {physics.show(top)}"
     if len(values) < 3 or top <= (physics.jitter if physics else 0):
         return ""
     steps, grain = np.diff(values), _grain(values)
-    # A logger that stamps in bursts gives frames no time between them.
-    spans = np.maximum(np.diff(times), min((times[-1] - times[0]) / len(steps), GAP_S / 2))
-    quick = steps[spans < GAP_S]
+    quick = steps[_spans(trace) < GAP_S]
     if (np.abs(quick) > max(0.3 * top, 2.5 * grain)).sum() > max(4, 0.03 * len(steps)):
         return "it jumps about, as a counter, a checksum or a wrong layout does"
     if (quick < -0.9 * top).sum() > 1 and not (quick > 0.3 * top).any():
         return "it climbs and falls back at once, as a counter does"
-    if physics:
-        excess = np.abs(steps) - physics.steepest * (spans + 0.05) - physics.jitter - grain
-        if (excess > 0).sum() > max(4, 0.005 * len(steps)):
-            return f"it jumps by up to {physics.show(np.abs(steps[excess > 0]).max())} from one frame to the next"
+    if physics and len(leaps := jumps(trace, physics)) > max(4, 0.005 * len(steps)):
+        return f"it jumps by up to {physics.show(leaps.max())} from one frame to the next"
     return ""
+
+
+def is_smooth(trace: Trace, physics: Physics) -> bool:
+    """The stricter test, for what has no witness: it varies, and by many small steps."""
+    if len(np.unique(trace.known)) < 6:
+        return False
+    return bool(jumps(trace, physics).sum() < 0.25 * np.ptp(trace.known))
+
+
+def is_backwards(speed: Trace) -> bool:
+    """Faster than a car reverses, or all through the log: its sign or its offset is wrong."""
+    lowest = speed.known.min(initial=0)
+    return bool((speed.known < -ROAD_SPEED_M_S).sum() > 3 or (lowest < -3 and speed.known.max() < -ROAD.jitter))
 
 
 class Match(NamedTuple):

@@ -8,14 +8,12 @@ import numpy as np
 
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.motion import names
-from canvhal.host_tools.evidence.motion.curves import GAP_S, compare, measured, top_of, wraps
+from canvhal.host_tools.evidence.motion.curves import GAP_S, ROAD_SPEED_M_S, compare, measured, top_of, wraps
 from canvhal.host_tools.evidence.motion.names import Naming, vocabulary
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.words import PLACE_WORDS, meanings, split
 from canvhal.host_tools.traffic.arrays import Floats
 
-# Hardly a reverse gear reaches this.
-ROAD_SPEED_M_S = 11
 _TOO_FAST_TO_TURN_M_S = 3
 _REVERSE = vocabulary(
     """reverse reversing reversed rvrse rvrs rvs backward backwards rueckfahr rueckfahrlicht rueckwaerts rueckwaertsgang

@@ -14,6 +14,7 @@ from canvhal.host_tools.evidence.motion.curves import (
     ROAD,
     Physics,
     flaw,
+    is_backwards,
     measured,
     scaled,
     top_of,
@@ -53,6 +54,8 @@ class Witness:
     def is_sound(self) -> bool:
         if self.clue is None or self.weight == COUNTER:
             return True
+        if self.factor and self.physics is ROAD and is_backwards(self.converted):
+            return False
         return not flaw(self.converted, self.physics if self.factor else None) and not wraps(self.clue)
 
     @property
