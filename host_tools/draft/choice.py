@@ -135,9 +135,11 @@ def _best_fit(choice: Choice) -> list[tuple[float, int]]:
 
 
 def choose(shelf: Shelf, channels: list[Channel]) -> list[Choice]:
-    """One for each channel, the best described first."""
+    """One for each channel, the main one first."""
     choices = [Choice(channel, trials_on(shelf, channel)) for channel in channels]
     choices.sort(key=_best_fit, reverse=True)
     for at, choice in enumerate(choices):
         _settle(choice, choices[:at])
+    if sum(bool(each.used) for each in choices) > 1:  # a radar's bus may fit best, and is not the main one
+        choices.sort(key=lambda choice: not any(each.fit.drive.speeds for each in choice.used))
     return choices

@@ -29,10 +29,10 @@ class Trial(NamedTuple):
     def is_usable(self) -> bool:
         """Among the many files of a folder, some come near by chance."""
         outcome = self.fit.verdict.outcome
-        if self.entry.is_named:
+        if self.entry.is_named or outcome is not Outcome.CANNOT_TELL:
             return outcome is not Outcome.CONTRADICTED
         is_whole = len(self.fit.streams) > 2 and not self.fit.absent and not self.fit.of_other_length
-        return outcome is Outcome.CONFIRMED or (outcome is Outcome.CANNOT_TELL and is_whole)
+        return is_whole or self.fit.messages_agreeing > 1
 
     @property
     def meaning(self) -> frozenset[object]:

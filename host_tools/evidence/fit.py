@@ -75,16 +75,20 @@ class Fit:
         return find_drive(self.clues, [self.channel])
 
     @cached_property
+    def messages_agreeing(self) -> int:
+        """From how many messages come speeds that agree while the car moves."""
+        speed, witnesses = self.drive.speed, self.drive.witnesses
+        is_moving = speed is not None and self.drive.is_moving(speed.times).any()
+        return len({each.ref.owner for each in witnesses}) if is_moving and len(witnesses) > 1 else 0
+
+    @cached_property
     def weight(self) -> float:
         weight = self.overlap.weight + sum(self.layouts.values())
         weight += _CHECKSUM_HOLDS * self.checksums[True] + _CHECKSUM_FAILS * self.checksums[False]
         # The drive takes long to find, so it is asked only where it can decide.
-        if weight >= SURE or not self.streams or (speed := self.drive.speed) is None:
+        if weight >= SURE or not self.messages_agreeing:
             return weight
-        witnesses = self.drive.witnesses
-        if len(witnesses) < 2 or not self.drive.is_moving(speed.times).any():
-            return weight
-        if len({each.ref.owner for each in witnesses}) == 1:
+        if self.messages_agreeing == 1:
             return min(SURE, weight + _WHEELS_AGREE)
         # A relative's file is of use if it has the speed right, however much else is laid out otherwise.
         return min(SURE, max(_LIKELY, weight + _MESSAGES_AGREE))
