@@ -55,7 +55,9 @@ def _profile_findings(builder: Builder) -> Iterator[Finding]:
     plan = builder.plan
     for loaded in builder.index.databases:
         yield from _database_findings(loaded, {message["name"] for message in plan["messages"]})
-    yield Finding(f"{plan['name']}: {len(plan['configs'])} properties from {len(plan['messages'])} messages")
+    properties, messages = len(plan["configs"]), len(plan["messages"])
+    counts = f"{properties} propert{'y' if properties == 1 else 'ies'} from {messages} message{'s' * (messages != 1)}"
+    yield Finding(f"{plan['name']}: {counts}")
     for each in plan["remarks"]:
         yield Finding("warning: " * (not each["is_failure"]) + each["text"], each["is_failure"])
     yield from (*named_code_findings(builder), bandwidth_finding(plan))
