@@ -70,6 +70,8 @@ _PLAIN = word_set(
     "state actual signal info value is vehicle can b d c cf bcm body gw gway gateway display ic ipc ecu ecm pcm vcu"
 )
 _HEDGE = re.compile(r"\b(maybe|perhaps|unsure|not sure|guess\w*|flipped|inverted|unverified|unconfirmed)\b|\?", re.I)
+_LOOSE_TABLE = re.compile(rb"\nVAL_TABLE_ +(\w+)( [^\n]*)")
+_TABLE_ENTRY = re.compile(rb'\s(\d{1,9}) +"([^"]*)"')
 _CODE_IN_COMMENT = re.compile(r"(?<![\w.-])(\d{1,3}) ?[=:] ?([A-Za-z][A-Za-z ]*)")
 
 ON = r"(?<!not )(?<!nicht )(on|yes|true|active|aktiv|ein|{})"
@@ -126,10 +128,22 @@ def name_doubts(clue: Clue, odd: list[str]) -> list[str]:
     return doubts
 
 
+@lru_cache(maxsize=16)
+def _loose_tables(source: bytes) -> dict[str, dict[int, str]]:
+    """A DBC's VAL_TABLE_ lines, which the format ties to no signal."""
+    return {
+        name.decode(): {int(code): text.decode(errors="replace") for code, text in _TABLE_ENTRY.findall(entries)}
+        for name, entries in _LOOSE_TABLE.findall(source)
+    }
+
+
 def table_of(clue: Clue) -> dict[int, str]:
-    """Its value table; or else what a comment such as "0 = off, 1 = left" gives."""
+    """Its value table; or else a loose one of its name, or what a comment such as "0 = off, 1 = left" gives."""
     if clue.table or (clue.signal.scale, clue.signal.offset) != (1, 0):
         return clue.table
+    loose = _loose_tables(clue.ref.owner.origin.source).get(clue.signal.name)
+    if loose and max(loose) < 1 << clue.signal.length:
+        return loose
     return {int(code): name.strip() for code, name in _CODE_IN_COMMENT.findall((clue.signal.comment or "")[:500])}
 
 

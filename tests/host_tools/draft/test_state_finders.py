@@ -100,6 +100,18 @@ def test_a_plain_state_shows_what_its_dbc_says(tmp_path, name, signals, shown):
     assert [value for _, value in car.values(frames)][: len(shown)] == [value for _, value in shown]
 
 
+@pytest.mark.parametrize(
+    "text",
+    ['VAL_TABLE_ Turn 2 "Right Turn" 1 "Left Turn" 0 "None" ;', 'CM_ SG_ 1 Turn "0 = off, 1 = left, 2 = right";'],
+)
+def test_codes_may_be_named_outside_the_signals_value_table(tmp_path, text):
+    Car(tmp_path, f'BO_ 1 Body: 8 X\n SG_ Turn : 0|2@1+ (1,0) [0|0] "" X\n\n{text}\n', "")
+    index = SignalIndex()
+    index.add(0, "main", load_database(tmp_path / "car.dbc"))
+    (only,) = FINDERS[TURN](clues_of(index, {}, Tables().options), Drive())
+    assert (only.lines[1], only.doubts) == ('map = { 0 = "NONE", 1 = "LEFT", 2 = "RIGHT" }', [])
+
+
 def test_the_tailgate_is_no_rear_door(tmp_path):
     (doors,) = found(tmp_path, DOOR, "RearTailgateOpen DoorOpenRR")
     assert [line.split()[0] for line in doors.lines[2:]] == ["area.REAR", "area.ROW_2_RIGHT"]
