@@ -38,7 +38,7 @@ _SHOWN = {"angez", "angezeigte", "displayed", "indicated", "shown", "speedometer
 _NO_UNIT = "neither the DBC nor the log gives its unit"
 _FIND_UNIT = (
     "To find its scale, record a drive while an OBD-II reader asks for the speed. Or read its value at a steady "
-    "speed, and multiply it so that it equals the speedometer's km/h."
+    "speed, and multiply it by what makes it the speedometer's km/h."
 )
 
 
@@ -132,6 +132,8 @@ def _candidate(source: _Source, clues: list[Clue], drive: Drive, is_display: boo
         expression, scale, doubts = switch.expression or expression, switch.scale, switch.doubts
         conditions += switch.conditions
         source.notes += switch.notes
+    if scale is None and first.signal.scale == 1 and not is_displayed:
+        expression += " * KMH_PER_STEP"
     lines = [f"value = {json.dumps(expression)}", *(scale.lines if scale else ['unit = "km/h" # a guess'])]
     candidate = Candidate(source.score, source.clues, lines + valid_line(conditions), doubts, source.notes)
     if first.is_absent:

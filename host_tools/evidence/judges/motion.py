@@ -4,7 +4,7 @@ import numpy as np
 
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
-from canvhal.host_tools.evidence.motion.consensus import USUAL_UNITS, is_near
+from canvhal.host_tools.evidence.motion.consensus import CRAWL_M_S, USUAL_UNITS, is_near
 from canvhal.host_tools.evidence.motion.curves import ROAD, ROAD_SPEED_M_S, compare, distance_at, flaw, top_of
 from canvhal.host_tools.evidence.motion.reversing import impossibility, moments
 from canvhal.host_tools.evidence.motion.witnesses import CLEAR, HINT, WHEEL, Witness
@@ -53,7 +53,7 @@ def _wrong_scale(ratio: float, witness: Witness) -> Verdict:
 
 def _missed(trace: Trace, speed: Trace) -> float:
     """The highest speed at which it stays 0, if it often does so above a crawl."""
-    is_fast = speed.values > 2.5
+    is_fast = speed.values > CRAWL_M_S
     times = speed.times[is_fast]
     is_missed = (trace.at(times) == 0) & (trace.at(times + 1) == 0)
     return float(speed.values[is_fast][is_missed].max()) if is_missed.sum() > max(3, 0.05 * len(times)) else 0

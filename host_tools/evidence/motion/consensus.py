@@ -13,6 +13,8 @@ from canvhal.host_tools.evidence.trace import Trace
 # Tires wear, and speedometers read high.
 TOLERANCE = 0.1
 USUAL_UNITS = {"km/h": 1 / 3.6, "mph": 0.44704, "m/s": 1.0}
+# Below this, some sensors read 0.
+CRAWL_M_S = 2.5
 _ODOMETER = 1.5
 _MOST_LEADERS = 24
 
@@ -76,9 +78,10 @@ def _accelerometer_vote(clue: Clue, pace: Trace) -> list[_Vote]:
         return []
     gained, blind = (np.diff(each) for each in distance_at(scaled(push, factor_of(clue, "acceleration") or 0), edges))
     changes = np.diff(pace.at(edges))
-    whole = (blind < 0.05) & ~np.isnan(changes)
+    # At a crawl, the car may be reversing.
+    whole = (blind < 0.05) & (np.minimum(pace.at(edges[1:]), pace.at(edges[:-1])) > 0.15 * top_of(pace))
     gained, changes = gained[whole], changes[whole]
-    if len(gained) < 9 or gained.std() < 0.3 or not changes.std() or abs(np.corrcoef(gained, changes)[0, 1]) < 0.93:
+    if len(gained) < 8 or gained.std() < 0.3 or not changes.std() or abs(np.corrcoef(gained, changes)[0, 1]) < 0.93:
         return []
     slope = abs(np.polyfit(changes, gained, 1)[0])
     witness = Witness(clue.name, push, None, HINT, clue)
@@ -98,6 +101,11 @@ def _scale(votes: list[_Vote]) -> tuple[list[_Vote], list[_Vote]]:
 
 def _is_like_a_drive(witness: Witness) -> bool:
     return witness.levels > 20 and bool(np.abs(witness.trace.known).min() < 0.05 * top_of(witness.trace))
+
+
+def _skips_low_speeds(witness: Witness) -> bool:
+    speeds = np.abs(witness.converted.known)
+    return bool(witness.factor and not speeds.all() and speeds[speeds > 0].min() > CRAWL_M_S)
 
 
 def _weight(group: dict[Witness, float]) -> float:
@@ -136,9 +144,10 @@ def find_consensus(witnesses: list[Witness], odometers: list[Clue], acceleromete
     if not votes and leader.clue and not leader.clue.dimension and leader.clue.signal.scale != 1:
         votes = [vote for clue in accelerometers for vote in _accelerometer_vote(clue, pace)]
     camp, others = _scale(votes)
-    finest = max(group, key=lambda each: (each.levels > 10, min(each.weight, CLEAR), len(each.trace.known)))
+    whole = [each for each in group if not _skips_low_speeds(each)] or list(group)
+    finest = max(whole, key=lambda each: (each.levels > 10, min(each.weight, CLEAR), len(each.trace.known)))
     if leader.weight == OBD:
-        finest = max(group, key=lambda each: (each.weight >= WHEEL, len(each.trace.known)))
+        finest = max(whole, key=lambda each: (each.weight >= WHEEL, len(each.trace.known)))
     found = Consensus(unsigned(finest.trace), followers=list(group))
     if others and sum(each.weight for each in others) > 0.9 * sum(each.weight for each in camp):
         found.dispute = f"{camp[0].witness.name} and {others[0].witness.name} differ in scale, and nothing decides"

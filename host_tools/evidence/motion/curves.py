@@ -60,8 +60,12 @@ def stray_codes(clue: Clue) -> list[int]:
     for count in (3, 2, 1):
         if len(codes) > count:
             below, first = codes[-count - 1], codes[-count]
-            is_round = first > 250 and any((first + more).bit_count() == 1 for more in (1, 2))
-            if first - below > max(abs(below - zero) / 2, 0 if is_round else size / 8):
+            is_round = first == size // 2 > 128 or (
+                first > 250 and 1 in ((first + 1).bit_count(), (first + 2).bit_count())
+            )
+            # Any other code must be rare, and far from what a slow signal may step over.
+            is_freak = first - below > max(size / 8, 250) and (clue.series.raws >= first).mean() < 0.05
+            if first - below > abs(below - zero) / 2 and (is_round or is_freak):
                 return strays + codes[-count:]
     return strays + [code for code in codes[-1:] if code >= lowest + size - 2]
 
