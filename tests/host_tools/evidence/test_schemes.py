@@ -147,6 +147,7 @@ SCHEMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCHEMES)
 def test_a_scheme_is_found_without_names_and_holds_for_other_payloads(name, owner_of):
     protect, bits, text, length, counter = (*SCHEMES[name], 8, (1, 16))[:5]
