@@ -88,13 +88,16 @@ class _Trial:
             return verdict._replace(next_step=manoeuvre_for(name))
         if verdict.outcome is not Outcome.CONTRADICTED:
             return verdict
-        if set(np.unique(trace.known)) == {0, 1} and name in _FLAGS:
-            opposite = Trace(trace.times, 1 - trace.values, inf)
-            if JUDGES[name](opposite, clues, self._drive, area).outcome is Outcome.CONFIRMED:
-                return verdict._replace(next_step="Invert it, as the log confirms the opposite.")
         next_step = verdict.next_step or advice_for(name)
-        if name in _GEARS and clues:
-            next_step = f"Hold its `map` against the DBC's value table. {next_step}"
+        otherwise = f"Otherwise, {next_step[0].lower()}{next_step[1:]}"
+        if name in _FLAGS and clues and trace.known.max() == 1:
+            opposite = JUDGES[name](Trace(trace.times, 1 - trace.values, inf), clues, self._drive, area).outcome
+            if opposite is Outcome.CONFIRMED:
+                next_step = "Invert it, as the log confirms the opposite."
+            elif opposite is Outcome.CANNOT_TELL:
+                next_step = f"It may be inverted. {otherwise}"
+        elif name in _GEARS and clues:
+            next_step = f"Hold its `map` against the DBC's value table. {otherwise}"
         return verdict._replace(next_step=next_step)
 
     def of_cell(self, cell: Cell) -> Iterator[Judgement]:

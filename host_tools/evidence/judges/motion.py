@@ -63,6 +63,11 @@ def _judge_speed(trace: Trace, clues: list[Clue], drive: Drive, excess: float) -
     if not len(trace.known):
         return Verdict(Outcome.CANNOT_TELL, "the log has no value for it", _DRIVE)
     if why := flaw(trace, ROAD):
+        # Too large a unit makes its steps impossible too, and is the cause to name.
+        vouchers = _others(drive.consensus.vouchers, clues)
+        match = compare(trace, drive.speed) if vouchers and drive.speed else None
+        if match and match.is_proportional and match.ratio > 1.4:
+            return _wrong_scale(match.ratio, vouchers[0])
         return Verdict(Outcome.CONTRADICTED, why, "Check its layout and scale, or use another signal.")
     consensus, top = drive.consensus, top_of(trace)
     if consensus.pace is None:

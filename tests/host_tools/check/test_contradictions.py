@@ -1,6 +1,8 @@
 """Mistakes in a hand-written profile that a log brings to light."""
 
 import re
+from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 
@@ -95,6 +97,19 @@ def test_a_mistake_fails_its_own_property_and_no_other(tmp_path, log, right, wro
     assert all(row.notes[0].next_step for row in report.rows if row.is_failure)
 
 
+def test_an_inverted_flag_is_called_so(tmp_path, log):
+    report = report_of(Car(tmp_path, DBC, RIGHT.replace('"ParkingBrake"', '"not ParkingBrake"')).profile, log)
+    assert any("next: Invert it" in line for line in report.lines(False))
+
+
+@pytest.mark.slow
+def test_too_large_a_unit_is_named_although_its_steps_are_impossible_too(tmp_path, corpus):
+    folder = corpus / "ford_mustang_s550"
+    speed = 'property.PERF_VEHICLE_SPEED = { value = "Veh_V_ActlBrk", unit = "mph" }'
+    report = report_of(real_profile(tmp_path, folder / "ford_lincoln_base_pt.dbc", speed), folder / "drive.log.gz")
+    assert any("It may be in km/h, and not in mph" in line for line in report.lines(False))
+
+
 def test_an_ignored_direction_fails_once_with_androids_rules_too(tmp_path, log):
     report = report_of(Car(tmp_path, DBC, RIGHT.split("\n", 2)[2]).profile, log, android=15)
     assert [(row.result, len(row.notes)) for row in report.rows if row.name == "direction"] == [("contradicted", 1)]
@@ -119,6 +134,21 @@ def test_a_log_over_the_limit_is_judged_by_its_start_alone(tmp_path, log, monkey
     )
     monkeypatch.undo()
     assert failed(report_of(tmp_path / "car.toml", log)) == {"PERF_VEHICLE_SPEED"}
+
+
+def test_two_channels_that_are_read_as_one_bus_are_judged_together(tmp_path, log):
+    (split := tmp_path / "split.log").write_text(Path(log).read_text().replace("can0 011#", "can1 011#"))
+    builder, channels = compile_profile(Car(tmp_path, DBC, RIGHT).profile), {"can0": "main", "can1": "main"}
+    verdicts = judge_profile(builder, str(split), capture.read_capture(str(split)), channels)
+    assert verdicts["PERF_VEHICLE_SPEED"].outcome is Outcome.CONFIRMED
+
+
+def test_the_logs_of_an_archive_are_judged_on_one_clock(tmp_path, log):
+    with ZipFile(tmp_path / "drives.zip", "w") as archive:
+        for name in ("1.log", "2.log", "3.log"):
+            archive.write(log, name)
+    report = report_of(Car(tmp_path, DBC, RIGHT).profile, tmp_path / "drives.zip")
+    assert not report.failures and {row.result for row in report.rows} == {"confirmed"}
 
 
 def real_profile(folder, dbc, text):
