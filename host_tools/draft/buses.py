@@ -23,6 +23,8 @@ class DraftBus:
     databases: list[LoadedDatabase] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     encoding: str | None = None
+    # The files that barely fit.
+    distant: list[Path] = field(default_factory=list)
 
     def lines(self, folder: Path | None) -> list[str]:
         """Paths are relative to the folder where they lie near it."""
@@ -57,6 +59,7 @@ def grouped(chosen: list[ChosenBus], encoding: str | None) -> list[DraftBus]:
         bus = buses.setdefault(each.channel, DraftBus(name, each.channel, encoding=encoding))
         bus.databases.append(each.loaded)
         bus.notes += each.notes
+        bus.distant += [each.loaded.path] * each.is_distant
         bus.is_j1939 |= each.is_j1939
     return list(buses.values())
 

@@ -27,6 +27,8 @@ class ChosenBus(NamedTuple):
     is_j1939: bool
     # Sentences for the draft's comments.
     notes: list[str]
+    # Its names then prove nothing of this car.
+    is_distant: bool = False
 
 
 @dataclass
@@ -50,7 +52,8 @@ class Choice:
         for entry, fit in self.used:
             notes = [f"{entry.label} {fit.facts}."]
             notes += [f"These fit too: {', '.join(rivals)}."] * bool(rivals and entry is self.used[0].entry)
-            yield ChosenBus(entry.loaded, self.channel, fit.overlap.is_by_pgn or _says_j1939(entry.loaded), notes)
+            is_j1939 = fit.overlap.is_by_pgn or _says_j1939(entry.loaded)
+            yield ChosenBus(entry.loaded, self.channel, is_j1939, notes, fit.is_distant)
 
 
 def _says_j1939(loaded: LoadedDatabase) -> bool:

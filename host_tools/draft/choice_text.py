@@ -14,7 +14,7 @@ _SKIPPED_SHOWN = 3
 
 def _fate(trial: Trial, choice: Choice) -> str:
     if trial in choice.used:
-        return "used"
+        return "used, but only for what the log confirms" if trial.fit.is_distant else "used"
     if trial.fit.verdict.outcome is Outcome.CONTRADICTED:
         return "does not fit"
     return choice.reasons.get(trial.entry, "too little to tell; to use it, name it with --dbc")

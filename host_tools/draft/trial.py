@@ -31,6 +31,16 @@ def _doubt_what_does_not_compile(sheet: Sheet, error: ProfileError) -> None:
         raise error
 
 
+def _doubt_what_rests_on_distant_names(sheet: Sheet, verdicts: dict[str, Verdict]) -> bool:
+    distant, is_doubted = {path for bus in sheet.buses for path in bus.distant}, False
+    for name, candidate in sheet.active.items():
+        is_confirmed = name in verdicts and verdicts[name].outcome is Outcome.CONFIRMED
+        if not is_confirmed and any(clue.ref.owner.origin.path in distant for clue in candidate.clues):
+            candidate.doubts.append("its DBC barely fits this car, and the log does not confirm it")
+            is_doubted = True
+    return is_doubted
+
+
 def try_out(sheet: Sheet, log: str | None, capture: Capture | None) -> dict[str, Verdict]:
     """Afterwards the sheet compiles, and the log contradicts nothing that is active in it."""
     while sheet.mapped:
@@ -44,7 +54,7 @@ def try_out(sheet: Sheet, log: str | None, capture: Capture | None) -> dict[str,
         channels = {bus.channel.name: bus.name for bus in sheet.buses if bus.channel}
         verdicts, active = judge_profile(builder, log, capture, channels), sheet.active
         refuted = [name for name in active if name in verdicts and verdicts[name].outcome is Outcome.CONTRADICTED]
-        if not refuted:
+        if not (refuted or _doubt_what_rests_on_distant_names(sheet, verdicts)):
             return verdicts
         for name in refuted:
             active[name].doubts.append(verdicts[name].why)

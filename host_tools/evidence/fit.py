@@ -82,9 +82,18 @@ class Fit:
         return len({each.ref.owner for each in witnesses}) if is_moving and len(witnesses) > 1 else 0
 
     @cached_property
+    def _frames_weight(self) -> float:
+        checksums = _CHECKSUM_HOLDS * self.checksums[True] + _CHECKSUM_FAILS * self.checksums[False]
+        return self.overlap.weight + sum(self.layouts.values()) + checksums
+
+    @property
+    def is_distant(self) -> bool:
+        """If it fits at all, then as a relative's file that has many messages wrong."""
+        return self._frames_weight < _LIKELY and not self._is_mostly_shared
+
+    @cached_property
     def weight(self) -> float:
-        weight = self.overlap.weight + sum(self.layouts.values())
-        weight += _CHECKSUM_HOLDS * self.checksums[True] + _CHECKSUM_FAILS * self.checksums[False]
+        weight = self._frames_weight
         # The drive takes long to find, so it is asked only where it can decide.
         if weight >= SURE or not self.messages_agreeing:
             return weight

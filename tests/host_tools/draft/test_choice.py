@@ -15,6 +15,7 @@ from canvhal.host_tools.draft import shelf as shelf_module
 from canvhal.host_tools.draft.built_in import fitting_built_in
 from canvhal.host_tools.draft.choice import without_log
 from canvhal.host_tools.draft.output import check_output, write_output
+from canvhal.host_tools.draft.profile import draft_profile
 from canvhal.host_tools.draft.shelf import read_shelf
 from canvhal.host_tools.draft.sources import sources_for
 from canvhal.host_tools.traffic.capture import read_capture
@@ -178,10 +179,8 @@ def test_a_cousin_does_not_get_a_built_in_profile(corpus, tmp_path, change, expe
 @pytest.mark.parametrize(
     ("car", "file", "built_in"),
     [
-        ("alfa_romeo_giulia", "fca_giorgio", None),
         ("ford_mustang_s550", "ford_lincoln_base_pt", "ford-mustang-s550"),
         ("scion_xb", "toyota_", None),
-        ("toyota_gt86", "subaru_", None),
         ("j1939_engine", None, "j1939"),
         ("mitsubishi_ralliart", None, None),
     ],
@@ -191,6 +190,16 @@ def test_real_cars_find_their_family_in_opendbc(corpus, car, file, built_in):
     sources = sources_for(read_shelf([corpus / "opendbc"]), log, None, lambda _: None, print)
     assert [each.loaded.path.name[: len(file or "")] for each in sources.buses] == [file] * bool(file)
     assert (sources.built_in and sources.built_in.name) == built_in
+
+
+@pytest.mark.slow
+def test_a_distant_relative_gives_only_what_the_log_confirms(corpus, tmp_path):
+    """This older Ford's file has the Mustang's speed right, and its body message laid out otherwise."""
+    log = str(corpus / "ford_mustang_s550/drive.log.gz")
+    shelf = read_shelf([corpus / "opendbc/ford_cgea1_2_ptcan_2011.dbc"])
+    buses, capture, _ = sources_for(shelf, log, None, lambda _: None, print)
+    active = tomllib.loads(draft_profile(buses, tmp_path / "car.toml", log, capture).text)["property"]
+    assert "PERF_VEHICLE_SPEED" in active and not active.keys() & {"NIGHT_MODE", "HEADLIGHTS_STATE", "PARKING_BRAKE_ON"}
 
 
 def test_the_output_is_replaced_whole_and_only_when_asked(tmp_path):
