@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from canvhal.gateway import code_pages
+from canvhal.gateway.database.dbc.layout import UNASSIGNED_SIGNALS
 from canvhal.gateway.database.dbc.model import EXTENDED_FLAG
 from canvhal.gateway.database.loading import MAX_BYTES, Buses, load_buses, only_bus
 from canvhal.gateway.database.model import LoadedDatabase, Outline
@@ -86,7 +87,7 @@ def _databases_in(folder: Path, skipped: list[str]) -> Iterator[Path]:
 
 
 class _Scanner:
-    """Finds a DBC's messages some fifty times as fast as loading it does."""
+    """Finds a DBC's messages far sooner than loading it does."""
 
     def __init__(self) -> None:
         self._files: dict[Path, tuple[list[Outline] | None, list[Path]]] = {}
@@ -98,9 +99,12 @@ class _Scanner:
         rows = _MESSAGE.findall(text)
         if not all(number for number, _, _ in rows):
             return None, imports
-        ids = [int(number) for number, _, _ in rows]
-        pairs = zip(ids, rows, strict=True)
-        return [Outline(row[1], [], each & ~EXTENDED_FLAG, each > 0x7FF, int(row[2])) for each, row in pairs], imports
+        outlines = [
+            Outline(name, [], int(number) & ~EXTENDED_FLAG, int(number) > 0x7FF, int(length))
+            for number, name, length in rows
+            if name != UNASSIGNED_SIGNALS
+        ]
+        return outlines, imports
 
     def outlines(self, path: Path) -> list[Outline]:
         """With its imports'. Empty for a file so odd that it has to be loaded."""
