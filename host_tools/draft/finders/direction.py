@@ -9,12 +9,14 @@ from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.draft.finders.gear import reverse_conditions
 from canvhal.host_tools.draft.finders.speed_guards import layout_doubts
 from canvhal.host_tools.evidence.clue import Clue
-from canvhal.host_tools.evidence.drive import Drive
+from canvhal.host_tools.evidence.drive import MOVING_M_S, Drive
 from canvhal.host_tools.evidence.judges.motion import judge_direction
+from canvhal.host_tools.evidence.motion.curves import top_of
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome
 
 _GEAR_RANK = 3
+_MANOEUVRE_M_S = 3
 
 
 def _weighed(candidate: Candidate, trace: Trace, drive: Drive, can_be_cleared: bool) -> Candidate:
@@ -32,9 +34,10 @@ def _weighed(candidate: Candidate, trace: Trace, drive: Drive, can_be_cleared: b
         candidate.notes.append(f"In the log, {verdict.why}.")
     else:
         candidate.notes.append(f"The log could not confirm it: {verdict.why}.")
-        if 0 not in states:
+        is_manoeuvre = drive.speed is not None and MOVING_M_S / 2 < top_of(drive.speed) < _MANOEUVRE_M_S
+        if not states or (0 not in states and not is_manoeuvre):
             candidate.doubts.append("it says reverse all through the log" if states else verdict.why)
-        elif 1 not in states:
+        elif len(states) == 1:
             candidate.doubts += layout_doubts(candidate.clues)
     return candidate
 

@@ -100,12 +100,19 @@ def _scale(votes: list[_Vote]) -> tuple[list[_Vote], list[_Vote]]:
 
 
 def _is_like_a_drive(witness: Witness) -> bool:
-    return witness.levels > 20 and bool(np.abs(witness.trace.known).min() < 0.05 * top_of(witness.trace))
+    return witness.levels > 20 and bool((np.abs(witness.trace.known) < 1e-3 * top_of(witness.trace)).mean() > 0.02)
 
 
 def _skips_low_speeds(witness: Witness) -> bool:
     speeds = np.abs(witness.converted.known)
     return bool(witness.factor and not speeds.all() and speeds[speeds > 0].min() > CRAWL_M_S)
+
+
+def _are_like_wheels(one: Witness, other: Witness) -> bool:
+    if not (one.clue and other.clue and one.weight == other.weight == WHEEL):
+        return False
+    kinds = {(each.ref.owner, each.signal.scale, each.signal.length, each.unit) for each in (one.clue, other.clue)}
+    return len(kinds) == 1 and is_near(top_of(one.trace) / top_of(other.trace), 0.6)
 
 
 def _weight(group: dict[Witness, float]) -> float:
@@ -135,9 +142,14 @@ def find_consensus(witnesses: list[Witness], odometers: list[Clue], acceleromete
     group = max(groups, key=lambda each: (round(_weight(each), 3), len(next(iter(each)).trace.times)))
     leader = next(iter(group))
     for rival in groups:
-        if not rival.keys() & group.keys() and _weight(rival) > 0.75 * _weight(group):
+        is_akin = any(one is other or _are_like_wheels(one, other) for one in rival for other in group)
+        if not is_akin and _weight(rival) > 0.75 * _weight(group):
             return Consensus(dispute=f"{leader.name} and {next(iter(rival)).name} differ, and nothing decides")
-    votes = [_Vote(ratio * each.factor, each.weight, each) for each, ratio in group.items() if each.factor]
+    votes = []
+    for each in group:
+        # In a turn, wheels differ although their scale is the same.
+        ratios = [ratio for other, ratio in group.items() if other is each or _are_like_wheels(each, other)]
+        votes += [_Vote(float(np.mean(ratios)) * each.factor, each.weight, each)] if each.factor else []
     pace = unsigned(leader.trace)
     votes += [vote for clue in odometers for vote in _odometer_vote(clue, pace)]
     # A DBC that gives a scale and no unit has one of the usual units in mind. Raw counts may be anything.

@@ -128,9 +128,10 @@ def is_smooth(trace: Trace, physics: Physics) -> bool:
 
 
 def is_backwards(speed: Trace) -> bool:
-    """Faster than a car reverses, or all through the log: its sign or its offset is wrong."""
-    lowest = speed.known.min(initial=0)
-    return bool((speed.known < -ROAD_SPEED_M_S).sum() > 3 or (lowest < -3 and speed.known.max() < -ROAD.jitter))
+    """Faster than a car reverses, or without ever standing: its sign or its offset is wrong."""
+    if (speed.known < -1).sum() <= 3:
+        return False
+    return bool((speed.known < -ROAD_SPEED_M_S).sum() > 3 or (np.abs(speed.known) < 0.03).sum() * speed.period < 0.3)
 
 
 class Match(NamedTuple):
@@ -171,7 +172,9 @@ def compare(trace: Trace, reference: Trace) -> Match | None:
     is_slower = trace.holds_for != np.inf and len(trace.times) < len(reference.times)
     sparse, dense = (trace, reference) if is_slower else (reference, trace)
     every = 1 + len(sparse.times) // _SAMPLES
-    times, own, best = sparse.times[::every], sparse.values[::every], None
+    # Of frames with one timestamp, both give their last.
+    times = np.unique(sparse.times[::every])
+    own, best = sparse.at(times), None
     for lag in _LAGS_S:
         other = dense.at(times + lag)
         match = _match(own, other) if is_slower else _match(other, own)

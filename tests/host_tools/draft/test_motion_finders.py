@@ -131,6 +131,15 @@ SPEEDS = {
     "0 below 30 km/h": ({"VehicleSpeed": (KMH, lambda t: kmh(t) * (kmh(t) > 30))} | WHEELS, ()),
     "an unmarked code": ({"VehicleSpeed": (KMH, lambda t: 327.67 if t < 0.5 else kmh(t))}, ()),
     "dynamometer": (WHEELS | {f"Wheels.WheelSpeed_{corner}": (KMH, zero) for corner in ("FL", "FR")}, ()),
+    "wheels that cross 0 by a wrong offset": (
+        {"VehicleSpeed": (KMH, kmh)} | four("Wheels.WheelSpeed", KMH.replace(",0)", ",-30)"), lambda t: kmh(t) - 30),
+        (),
+    ),
+    "a tight turn": (
+        WHEELS
+        | {f"Wheels.WheelSpeed_{c}": (KMH, lambda t, c=c: kmh(t) * (1.08 if "L" in c else 0.92)) for c in CORNERS},
+        (),
+    ),
     "wheels with a wrong offset": (
         {"VehicleSpeed": (KMH, kmh)} | four("Wheels.WheelSpeed", KMH.replace(",0)", ",-90)"), lambda t: kmh(t) - 90),
         (),
