@@ -15,8 +15,8 @@ _CARS = tomllib.loads(Path(__file__).with_name("cars.toml").read_text())
 _UNITS = {"": 1, "km/h": 1 / 3.6, "mph": 0.44704, "mi": 1.609344}
 # Android's numbers. Its gears are bits, so one number can stand for a choice of them.
 _CODES = {"N": 1, "R": 2, "P": 4, "D": 8, "N or D": 9, "NONE": 0, "KEY_OFF": 2, "RUN": 4, "START": 5, "AUTOMATIC": 256}
-_LOGGER_PAUSE = 1.0
-_USUAL_STEERING_RATIO = 15
+LOGGER_PAUSE = 1.0
+_USUAL_STEERING_RATIO = 15  # Android's angle is the road wheels', with left negative
 
 
 class Car(NamedTuple):
@@ -72,7 +72,7 @@ def truth_of(name: str) -> dict[str, Truth]:
         if key.startswith("WHEEL_TICK"):
             truths[key] = _metres(truths[key], source, reverse)
     if wheel := truths.get("VENDOR_STEERING_WHEEL_ANGLE"):
-        truths["PERF_STEERING_ANGLE"] = Truth(wheel.times, wheel.values / _USUAL_STEERING_RATIO, is_optional=True)
+        truths["PERF_STEERING_ANGLE"] = Truth(wheel.times, -wheel.values / _USUAL_STEERING_RATIO, is_optional=True)
     if reverse:
         truths["PERF_VEHICLE_SPEED"] = _signed(truths["PERF_VEHICLE_SPEED"], reverse)
     return truths
@@ -97,7 +97,7 @@ def _signed(speed: Truth, reverse: Truth) -> Truth:
     signs = 1 - 2 * reverse.at(speed.times)
     is_known: NDArray[np.bool_] = np.ones(len(signs), bool)
     for place in range(1, len(signs)):
-        may_have_stopped = speed.values[place] == 0 or speed.times[place] - speed.times[place - 1] > _LOGGER_PAUSE
+        may_have_stopped = speed.values[place] == 0 or speed.times[place] - speed.times[place - 1] > LOGGER_PAUSE
         is_known[place] = may_have_stopped or (is_known[place - 1] and signs[place] == signs[place - 1])
     return Truth(speed.times[is_known], (speed.values * signs)[is_known])
 
@@ -107,7 +107,7 @@ def _metres(wheel: Truth, source: dict[str, Any], reverse: Truth | None) -> Trut
         steps = np.round(np.diff(wheel.values) / source["scale"]) % source["wraps"] * source["scale"]
     else:
         seconds = np.diff(wheel.times)
-        steps = wheel.values[:-1] * np.where(seconds < _LOGGER_PAUSE, seconds, 0)
+        steps = wheel.values[:-1] * np.where(seconds < LOGGER_PAUSE, seconds, 0)
     if reverse:
         steps *= 1 - 2 * reverse.at(wheel.times[1:])
     return wheel._replace(values=np.concatenate([[0], np.cumsum(steps)]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks._truth.cars import Car, Truth, truth_of
+from benchmarks._truth.cars import LOGGER_PAUSE, Car, Truth, truth_of
 from benchmarks._truth.decoding import Floats
 from canvhal.gateway.profile.cache import load_plan
 
@@ -135,8 +135,10 @@ def compare(name: str, truth: Truth, shown: Truth) -> Score:
 
 
 def _while_counting(truth: Truth, metres: Floats) -> tuple[Truth, Floats]:
-    """Both distances, without the spells in which the gateway says that it does not count."""
+    """Both distances, without the spells in which the gateway says that it does not count, or the logger paused."""
     steps = np.diff(metres, prepend=metres[0])
+    is_pause = np.diff(truth.times, prepend=truth.times[0]) > LOGGER_PAUSE
+    steps[is_pause] = np.nan
     true_steps = np.where(np.isnan(steps), 0, np.diff(truth.values, prepend=0))
     return truth._replace(values=np.cumsum(true_steps)), np.nancumsum(steps)
 

@@ -71,6 +71,8 @@ def score_draft(dbc: Path, profile: dict[str, Any]) -> dict[str, Score]:
         right = {each.lstrip("?") for each in _labelled(dbc.stem, key)} | set(_LABELS["right"].get(key, "").split())
         if picked and picked <= right:
             outcome = Outcome.RIGHT
+        elif picked & set(_LABELS["unsure"].split()):
+            outcome = Outcome.UNJUDGED
         elif name in _SEARCHED or picked & set(_LABELS["wrong"].get(key, "").split()):
             outcome = Outcome.WRONG
         else:
