@@ -182,4 +182,4 @@ def reverse_conditions(clues: list[Clue], drive: Drive) -> Iterator[Reverse]:
         yield Reverse(candidate, expression, Trace(clue.trace.times, values))
 
 
-FINDERS = {_SELECTION: gear_selections, _CURRENT: current_gears}
+FINDERS = {_CURRENT: current_gears}

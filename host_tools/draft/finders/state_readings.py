@@ -51,7 +51,11 @@ class Reading:
     @property
     def lines(self) -> list[str]:
         pairs = (f"{code} = {to if to in _LITERALS else json.dumps(to)}" for code, to in sorted(self.results.items()))
-        return [f"value = {json.dumps(self.expression)}", f"map = {{ {', '.join(pairs)} }}"]
+        lines = [f"value = {json.dumps(self.expression)}", f"map = {{ {', '.join(pairs)} }}"]
+        # Else `check` would take the log's other codes for an oversight.
+        if np.isin(self.codes.known, list(self.results)).all():
+            return lines
+        return [*lines, f"valid = {json.dumps(f'{self.expression} in {tuple(sorted(self.results))}')}"]
 
     @cached_property
     def codes(self) -> Trace:

@@ -187,7 +187,7 @@ def test_without_a_log_a_hint_is_not_enough(tmp_path):
     signals |= dict.fromkeys(("ReverseCamera", "ReverseInhibit", "ReverseLampFault"), (FLAG, zero))
     signals |= {f"Wheels.WheelSpeed{n}": (KMH, zero) for n in range(4)}
     trip = Trip(tmp_path, signals, has_log=False)
-    assert [trip.names(name) for name in FINDERS] == [[]] * 5
+    assert [trip.names(name) for name in FINDERS] == [[]] * len(FINDERS)
 
 
 def test_the_finer_speed_wins_and_only_good_flags_guard_it(tmp_path):
@@ -265,3 +265,9 @@ def test_hand_written_values_are_held_to_the_drive(tmp_path):
     ):
         assert trip.verdict(name, right) == "confirmed", name
         assert {trip.verdict(name, wrong) for wrong in wrongs} == {"contradicted"}, name
+
+
+def test_a_reverse_switch_is_the_gear_only_while_it_is_on(tmp_path):
+    trip = Trip(tmp_path, {"VehicleSpeed": (KMH, kmh), "ReverseLight": (FLAG, backs)})
+    assert trip.played("GEAR_SELECTION") == [2]
+    assert trip.car.values(trip.frames)[-2:] == [(0.6, 2), (6.5, None)]

@@ -15,6 +15,7 @@ from canvhal.host_tools.traffic.capture import read_capture
 from tests.support.cars import Car, candump_text
 
 FINDERS = gear.FINDERS | parking_brake.FINDERS | ignition.FINDERS | turn_signal.FINDERS | doors_and_belts.FINDERS
+FINDERS["GEAR_SELECTION"] = gear.gear_selections
 GEAR, BRAKE, TURN = "GEAR_SELECTION", "PARKING_BRAKE_ON", "TURN_SIGNAL_STATE"
 HAZARD, IGNITION, DOOR, BELT = "HAZARD_LIGHTS_STATE", "IGNITION_STATE", "DOOR_POS", "SEAT_BELT_BUCKLED"
 PRND = "0=P,1=R,2=N,3=D"
