@@ -36,7 +36,7 @@ def draft_and_score(command: list[str], car: Car, dbc: Path, profile: Path) -> R
     init = _run(command, "init", "--dbc", dbc, "--log", car.log, "--output", profile, "--force", allowed=(0, 1, 2))
     seconds = time.monotonic() - started
     if init.returncode:
-        return Result(score(car, {}), seconds, remark=f"status {init.returncode}: {init.stderr.splitlines()[-1]}")
+        return Result(score(car, {}), seconds, remark=f"no draft, status {init.returncode}")
     replay = _run(command, "replay", car.log, "--profile", profile, "--format", "jsonl", allowed=(0,))
     check = _run(command, "check", "--profile", profile, "--android", 15, allowed=(0, 1))
     checksums = sum("checksum" in message.get("integrity", {}) for message in load_plan(str(profile))["messages"])
