@@ -1,6 +1,7 @@
 """Profile to plan: checks the format, merges includes, and runs each section's builder."""
 
 import importlib
+import os
 import pkgutil
 from functools import partial
 from pathlib import Path
@@ -74,7 +75,7 @@ def _anchor_databases(document: Document) -> None:
     for _, _, bus in document.entries("bus"):
         if isinstance(bus, dict) and "dbc" in bus:
             bus["dbc"] = [
-                str(document.path.parent / Path(name.replace("\\", "/")).expanduser())
+                str(document.path.parent / os.path.expanduser(name.replace("\\", "/")))
                 if isinstance(name, str)
                 else name
                 for name in _as_list(bus["dbc"])

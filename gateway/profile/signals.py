@@ -120,11 +120,19 @@ class SignalIndex:
         self._owners: dict[str, list[MessageRef]] = defaultdict(list)
         self._messages: dict[str, list[MessageRef]] = defaultdict(list)
         self._refs: dict[MessageRef, dict[str, list[SignalRef]]] = {}
+        self._yielding: set[MessageRef] = set()
 
-    def add(self, bus: int, bus_name: str, loaded: LoadedDatabase) -> None:
+    def add(self, bus: int, bus_name: str, loaded: LoadedDatabase, yields: bool = False) -> None:
+        """One that `yields` adds only the messages that its bus lacks, and takes no name from another database."""
         self.databases.append(loaded)
+        earlier = [each.outline for each in self.messages if each.bus == bus] if yields else []
+        ids, names = {(each.id, each.is_extended) for each in earlier}, {each.name for each in earlier}
         for place, outline in enumerate(loaded.outlines):
+            if (outline.id, outline.is_extended) in ids or outline.name in names:
+                continue
             owner = MessageRef(bus, bus_name, loaded, place)
+            if earlier:
+                self._yielding.add(owner)
             self.messages.append(owner)
             for name in names_of(owner, ""):
                 self._messages[name].append(owner)
@@ -172,6 +180,7 @@ class SignalIndex:
                 choice.holders[name] = holders
                 others = {id(choice.buses[bus]) for bus in holders[1:]}
                 found = [ref for ref in found if id(_owner_of(ref).origin) not in others]
+        found = [ref for ref in found if _owner_of(ref) not in self._yielding] or found
         # A file's own definition goes before those that it imports.
         own = [ref for ref in found if not _owner_of(ref).is_imported]
         if len(found) == 1 or len(own) == 1:

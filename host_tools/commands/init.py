@@ -35,7 +35,7 @@ def command(
     from canvhal.host_tools.draft.output import check_output, write_output
     from canvhal.host_tools.draft.profile import draft_profile
     from canvhal.host_tools.draft.shelf import read_shelf
-    from canvhal.host_tools.draft.sources import Sources, sources_for
+    from canvhal.host_tools.draft.sources import Sources, is_unusable, sources_for
     from canvhal.host_tools.traffic.pipes import rereadable
 
     if not dbc and (log is None or dbc_bus or encoding):
@@ -54,7 +54,7 @@ def command(
         )
         if not (buses or built_in):
             say("\n".join(no_fit_lines(shelf)))
-            raise typer.Exit(1)
+            raise typer.Exit(2 if capture and is_unusable(shelf, capture, channel) else 1)
         for line in reading_lines(shelf, buses):
             say(line)
         draft = draft_profile(buses, output, path, capture, built_in, encoding)

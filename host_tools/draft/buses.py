@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from canvhal.gateway.database.model import LoadedDatabase
+from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.profile.signals import SignalIndex
 from canvhal.gateway.profile.tables import Tables
 from canvhal.host_tools.draft.choice import ChosenBus
@@ -26,30 +27,40 @@ class DraftBus:
     # The files that barely fit.
     distant: list[Path] = field(default_factory=list)
 
-    def lines(self, folder: Path | None) -> list[str]:
+    @property
+    def comments(self) -> list[str]:
+        return [line for note in self.notes for line in comment(note)]
+
+    def database_lines(self, folder: Path | None) -> list[str]:
         """Paths are relative to the folder where they lie near it."""
         files = [quoted(_path_from(folder, each.path)) for each in self.databases]
-        keys = {
-            "dbc_bus": next((each.bus for each in self.databases if each.bus), None),
-            "encoding": self.encoding,
-            "interface": self.channel.name if self.channel else "can0",
-            "protocol": "j1939" * self.is_j1939,
-        }
+        keys = {"dbc_bus": next((each.bus for each in self.databases if each.bus), None), "encoding": self.encoding}
         return [
-            *(line for note in self.notes for line in comment(note)),
-            f"[bus.{self.name}]",
             f"dbc = [{', '.join(files)}]" if files[1:] else f"dbc = {files[0]}",
             *(f"{key} = {quoted(value)}" for key, value in keys.items() if value),
+        ]
+
+    def lines(self, folder: Path | None) -> list[str]:
+        return [
+            *self.comments,
+            f"[bus.{self.name}]",
+            *self.database_lines(folder),
+            f"interface = {quoted(self.channel.name if self.channel else 'can0')}",
+            *['protocol = "j1939"'] * self.is_j1939,
             f"# bitrate = {250000 if self.is_j1939 else 500000} # `canvhal deploy` needs it",
         ]
 
 
 def _path_from(folder: Path | None, file: Path) -> str:
     file = file.resolve()
+    if "\\" in file.as_posix():
+        raise CanvhalError(f"{file}: a profile cannot hold this name, as it takes a backslash for a slash. Rename it.")
     if folder is None or folder.resolve().anchor != file.anchor:
         return file.as_posix()
     relative = Path(os.path.relpath(file, folder.resolve()))
-    return (file if relative.parts.count("..") > _MOST_STEPS_UP else relative).as_posix()
+    if relative.parts.count("..") > _MOST_STEPS_UP:
+        return file.as_posix()
+    return "./" * relative.parts[0].startswith("~") + relative.as_posix()
 
 
 def grouped(chosen: list[ChosenBus], encoding: str | None) -> list[DraftBus]:

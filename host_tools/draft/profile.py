@@ -52,8 +52,10 @@ def draft_profile(
     sheet = Sheet(own, {name: list(FINDERS[name](clues, drive)) for name in order}, MessageTables(clues), [])
     verdicts = try_out(sheet, log, capture)
     if built_in and log and capture:
-        inclusion = Inclusion(built_in, sheet, log, capture)
+        inclusion = Inclusion(built_in, sheet, clues, log, capture)
         if inclusion.objection is None:
-            return Draft(inclusion.text, _summary(inclusion.summary(), inclusion.verdicts), inclusion.mapped)
+            return Draft(
+                inclusion.text(output.parent), _summary(inclusion.summary(), inclusion.verdicts), inclusion.mapped
+            )
         sheet.notes.append(f"The built-in profile {built_in.name} is not included, as {inclusion.objection}.")
     return Draft(sheet.text(output.parent), sheet.notes + _summary(sheet.summary(), verdicts), sheet.mapped)

@@ -70,30 +70,34 @@ class Sheet:
             "with Park or the parking brake."
         )
 
-    def _needed_tables(self) -> dict[str, list[str]]:
+    def property_blocks(self) -> list[list[str]]:
+        return [_block(name, each) for name, each in self.ranking.items()]
+
+    def supporting_blocks(self) -> list[list[str]]:
+        """The tables of signals and messages that the active properties need."""
         tables: dict[str, dict[str, str]] = {}
         for table, lines in (item for each in self.active.values() for item in each.tables.items()):
             for line in lines:  # the first to set a key keeps it
                 tables.setdefault(table, {}).setdefault(line.partition("=")[0], line)
-        return {table: list(lines.values()) for table, lines in tables.items()}
+        needed = {table: list(lines.values()) for table, lines in tables.items()}
+        messages = list(self.messages.blocks(self.active, needed))
+        return [*([header(table), *lines] for table, lines in needed.items()), *messages]
 
     def text(self, folder: Path | None) -> str:
         """For a file in this folder. Without one, every path is absolute."""
-        ranking, needed = self.ranking, self._needed_tables()
+        ranking = self.ranking
         missing = [name for name in DEMANDED if name not in ranking]
         unseen = [name for name in self.candidates if name not in (*ranking, *DEMANDED)]
-        messages = list(self.messages.blocks(self.active, needed))
         return joined(
             [
                 HEADING,
                 [line for note in self.notes for line in comment(note)],
                 *(bus.lines(folder) for bus in self.buses),
-                *(_block(name, each) for name, each in ranking.items()),
+                *self.property_blocks(),
                 self._driving_status(),
                 *(comment(f"{name}: no signal looks like it. {advice_for(name)}") for name in missing),
                 comment(f"Nothing looks like these either: {', '.join(unseen)}.") if unseen else [],
-                *([header(table), *lines] for table, lines in needed.items()),
-                *messages,
+                *self.supporting_blocks(),
             ]
         )
 

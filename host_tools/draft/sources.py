@@ -9,7 +9,8 @@ from canvhal.host_tools.draft.built_in import BuiltIn, built_in_names, fitting_b
 from canvhal.host_tools.draft.choice import Choice, ChosenBus, choose
 from canvhal.host_tools.draft.choice_text import choice_lines
 from canvhal.host_tools.draft.shelf import Shelf, message_names
-from canvhal.host_tools.evidence.overlap import is_diagnostic
+from canvhal.host_tools.evidence.fit import lengths_in
+from canvhal.host_tools.evidence.overlap import is_diagnostic, overlap_of
 from canvhal.host_tools.traffic.capture import Capture, Channel, Report, read_capture
 
 
@@ -24,6 +25,14 @@ def _wanted(capture: Capture, name: str | None) -> dict[str, Channel]:
         names = ", ".join(capture.channels)
         raise CanvhalError(f"the log has no channel '{name}', only {names}.{did_you_mean(name, capture.channels)}")
     return capture.channels if name is None else {name: capture.channels[name]}
+
+
+def is_unusable(shelf: Shelf, capture: Capture, channel: str | None) -> bool:
+    """Whether only files were named, and they describe no frame at all. That is bad input, and not a poor fit."""
+    if shelf.has_folder or not shelf.entries:
+        return False
+    channels = _wanted(capture, channel).values()
+    return not any(overlap_of(lengths_in(each.outlines), one).described for each in shelf.entries for one in channels)
 
 
 def _frames(capture: Capture) -> int:

@@ -4,6 +4,7 @@ import json
 import re
 import textwrap
 
+from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
 
 _WIDTH = 118
@@ -11,6 +12,8 @@ _LONGEST_COMMENT = 600
 
 
 def quoted(text: str) -> str:
+    if re.search("[\\ud800-\\udfff]", text):  # how Python holds the bytes of a name that is not UTF-8
+        raise CanvhalError(f"{text}: a profile cannot hold this name, as it is not UTF-8. Rename it.")
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -22,6 +22,7 @@ Bitrate = Annotated[int, Field(ge=1000, le=20_000_000)]
 class BusTable(Table):
     dbc: list[str] = Field(default_factory=list)
     dbc_bus: Annotated[str, Field(min_length=1)] | None = None
+    first_dbc_wins: bool = False
     encoding: str | None = None
     interface: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     driver: str = "socketcan"
@@ -60,7 +61,7 @@ def _add_databases(builder: Builder, number: int, name: str, path: KeyPath, tabl
             for loaded in chosen.values():
                 builder.files |= {file: loaded.source, **loaded.imports}
                 taken |= {each.resolve() for each in (file, *loaded.imports)}
-                builder.index.add(number, name, loaded)
+                builder.index.add(number, name, loaded, table.first_dbc_wins)
                 texts = [f"{place_of(file, line)}: {text}" for line, text in loaded.doubts + loaded.missing_imports]
                 guesses = [Remark(text=text, is_failure=False, is_guess=True) for text in texts]
                 builder.plan["remarks"] += [each for each in guesses if each not in builder.plan["remarks"]]

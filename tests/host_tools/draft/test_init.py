@@ -95,3 +95,10 @@ def test_behaviour_outweighs_names_and_what_is_unsure_is_left_out(tmp_path):
     speeds = values(canvhal("replay", log, "-p", output, "-f", "jsonl"), "PERF_VEHICLE_SPEED")
     assert min(speeds) == pytest.approx(-11.98, abs=0.02)
     assert "--force" in canvhal("init", "--dbc", tmp_path / "car.dbc", "-o", output, status=2).stderr
+
+
+@pytest.mark.slow
+def test_a_database_with_no_frame_of_the_log_is_unusable_input(tmp_path):
+    Car(tmp_path, INVENTED, "")
+    arguments = ("init", "--dbc", tmp_path / "car.dbc", "--log", "-", "-o", tmp_path / "draft.toml")
+    assert "none of its ids" in canvhal(*arguments, input="(1.0) can0 123#00\n", status=2).stderr

@@ -5,7 +5,10 @@ import tomllib
 import pytest
 
 from canvhal.gateway.database.loading import load_database
+from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.profile.locate import locate_profile
 from canvhal.gateway.resources import data_folder
 from canvhal.host_tools.demo.drive import demo_frames
 from canvhal.host_tools.draft import profile
@@ -14,6 +17,7 @@ from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.draft.choice import ChosenBus
 from canvhal.host_tools.traffic.capture import read_capture
 from tests.support.cars import Car, candump_text
+from tests.support.tools import canvhal
 
 MESSAGES = """BO_ 16 Brakes: 6 Car
  SG_ VehicleSpeed : 0|16@1+ (0.01,0) [0|0] "km/h" Car
@@ -78,3 +82,52 @@ def test_a_built_in_profile_is_included_unless_the_database_gives_more(tmp_path,
     output.write_text(profile.draft_profile([chosen], output, str(log), capture, BuiltIn(name, {bus: channel})).text)
     assert tomllib.loads(output.read_text()).get("include") == (name if is_included else None)
     assert [each["interface"] for each in load_plan(output)["buses"]] == ["vcan3"]
+
+
+# Beside the demo's own: a namesake of its speed, another layout of its speed's message, and a new message.
+RELATIVE = """BO_ {id} Other: 8 Car
+ SG_ OutsideTemperature : 0|8@1+ (0,20) [0|0] "degC" Car
+BO_ 1901 Cluster: 8 Car
+ SG_ {speed} : 0|8@1+ (1,0) [0|0] "" Car
+ SG_ RearFogLightOn : 8|1@1+ (1,0) [0|0] "" Car
+"""
+
+
+@pytest.mark.slow
+def test_an_included_profile_gains_what_only_the_database_has_and_keeps_its_own_values(tmp_path):
+    demo = compile_profile(locate_profile("demo"))
+    speed = next(each for each in demo.tables.input_refs if each.signal.unit == "km/h")
+    Car(tmp_path, RELATIVE.format(id=speed.owner.outline.id, speed=speed.signal.name), "")
+    frames = list(demo_frames())
+    frames += [each._replace(id=1901, data=bytes([200, each.time_ns > 5e9, *bytes(6)])) for each in frames[::50]]
+    (log := tmp_path / "drive.log").write_text(candump_text(sorted(frames, key=lambda each: each.time_ns)))
+    capture, output = read_capture(str(log)), tmp_path / "car.toml"
+    chosen = ChosenBus(load_database(tmp_path / "car.dbc"), channel := capture.channels["can0"], False, ["A note."])
+    built_in = BuiltIn("demo", {"main": channel})
+    output.write_text(profile.draft_profile([chosen], output, str(log), capture, built_in).text)
+    assert "# A note." in output.read_text()
+    own, included = (canvhal("replay", log, "-p", each, "-f", "csv").stdout.splitlines() for each in (output, "demo"))
+    assert [line for line in own if "REAR_FOG" not in line] == included
+    assert any("REAR_FOG_LIGHTS_STATE" in line and "ON" in line.split(",") for line in own)
+
+
+def draft_beside(tmp_path, name):
+    Car(tmp_path, MESSAGES, "")
+    try:
+        dbc = (tmp_path / "car.dbc").rename(tmp_path / name)
+    except (OSError, UnicodeError):
+        pytest.skip("the file system refuses the name")
+    output = tmp_path / "car.toml"
+    output.write_text(profile.draft_profile([ChosenBus(load_database(dbc), None, False, [])], output).text, "utf-8")
+    return output
+
+
+@pytest.mark.parametrize("name", ["~nobody-at-all.dbc", "é '#.dbc"])
+def test_a_database_is_found_under_an_odd_name(tmp_path, name):
+    assert load_plan(draft_beside(tmp_path, name))["configs"]
+
+
+@pytest.mark.parametrize("name", ["\udcff.dbc", "a\\b.dbc"])
+def test_a_name_that_no_profile_can_hold_is_refused(tmp_path, name):
+    with pytest.raises(CanvhalError, match="Rename it"):
+        draft_beside(tmp_path, name)
