@@ -48,6 +48,7 @@ def command(
         )
     check_output(output, force, [*(dbc or ()), *([Path(log)] if log else [])])
     shelf = read_shelf(dbc or [], dbc_bus, encoding)
+    check_output(output, force, (each.path for each in shelf.entries))  # those of a folder too
     with rereadable(log) as path, progress_bar("Reading the log") as report:
         buses, capture, built_in = (
             sources_for(shelf, path, channel, report, say) if path else Sources(without_log(shelf))

@@ -1,6 +1,7 @@
 """The buses of a draft, each with its databases and its channel of the log."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from canvhal.host_tools.evidence.clue import Clue, clues_of
 from canvhal.host_tools.traffic.capture import Channel
 
 _MOST_STEPS_UP = 2
+_NAMES_SHOWN = 8
 
 
 @dataclass
@@ -26,6 +28,31 @@ class DraftBus:
     encoding: str | None = None
     # The files that barely fit.
     distant: list[Path] = field(default_factory=list)
+
+    @property
+    def has_namesakes(self) -> bool:
+        """Whether two of its files give a message the same name, which no profile could then tell apart."""
+        names = [name for loaded in self.databases for name in {each.name for each in loaded.outlines}]
+        return len(set(names)) < len(names)
+
+    def add_to(self, index: SignalIndex, number: int) -> None:
+        for loaded in self.databases:
+            index.add(number, self.name, loaded, self.has_namesakes)
+
+    def losses(self) -> Iterator[str]:
+        """A sentence for each file that gives way to those before it."""
+        self.add_to(index := SignalIndex(), 0)
+        for loaded in self.databases:
+            kept = {owner.place for owner in index.messages if owner.origin is loaded}
+            if lost := [each.name for place, each in enumerate(loaded.outlines) if place not in kept]:
+                names = ", ".join(lost[:_NAMES_SHOWN]) + ", ..." * (len(lost) > _NAMES_SHOWN)
+                yield f"Not read from {loaded.path.name}, as an earlier file has that name or id: {names}."
+
+    @property
+    def _is_fd(self) -> bool:
+        if self.channel:
+            return any(each.length > 8 for each in self.channel.streams.values())
+        return not self.is_j1939 and any(one.length > 8 for each in self.databases for one in each.outlines)
 
     @property
     def comments(self) -> list[str]:
@@ -45,9 +72,11 @@ class DraftBus:
             *self.comments,
             f"[bus.{self.name}]",
             *self.database_lines(folder),
+            *["first_dbc_wins = true"] * self.has_namesakes,
             f"interface = {quoted(self.channel.name if self.channel else 'can0')}",
             *['protocol = "j1939"'] * self.is_j1939,
             f"# bitrate = {250000 if self.is_j1939 else 500000} # `canvhal deploy` needs it",
+            *["# data_bitrate = 2000000 # and this, as the bus has CAN FD frames"] * self._is_fd,
         ]
 
 
@@ -78,8 +107,7 @@ def grouped(chosen: list[ChosenBus], encoding: str | None) -> list[DraftBus]:
 def clues_on(buses: list[DraftBus]) -> list[Clue]:
     index, tables = SignalIndex(), Tables()
     for number, bus in enumerate(buses):
-        for loaded in bus.databases:
-            index.add(number, bus.name, loaded)
+        bus.add_to(index, number)
         if bus.is_j1939:
             tables.match_by_pgn([owner for owner in index.messages if owner.bus == number])
     return clues_of(index, {number: bus.channel for number, bus in enumerate(buses) if bus.channel}, tables.options)

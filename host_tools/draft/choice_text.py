@@ -12,6 +12,10 @@ from canvhal.host_tools.evidence.verdict import Outcome
 _SKIPPED_SHOWN = 3
 
 
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def _fate(trial: Trial, choice: Choice) -> str:
     if trial in choice.used:
         return "used, but only for what the log confirms" if trial.fit.is_distant else "used"
@@ -21,7 +25,7 @@ def _fate(trial: Trial, choice: Choice) -> str:
 
 
 def _table(choice: Choice) -> Iterator[str]:
-    head = f"{choice.channel.name} has {len(choice.channel.streams)} ids"
+    head = f"{choice.channel.name} has {_counted(len(choice.channel.streams), 'id')}"
     if not choice.shown:
         yield f"{head}, and no database describes any."
         return
@@ -37,7 +41,7 @@ def _table(choice: Choice) -> Iterator[str]:
 def choice_lines(shelf: Shelf, choices: list[Choice]) -> Iterator[str]:
     if shelf.has_folder:
         skipped = f"; skipped {len(shelf.skipped)} that cannot be read:" if shelf.skipped else "."
-        yield f"Tried {len({each.path for each in shelf.entries})} databases{skipped}"
+        yield f"Tried {_counted(len({each.path for each in shelf.entries}), 'database')}{skipped}"
         yield from (f"  {each}" for each in shelf.skipped[:_SKIPPED_SHOWN])
         yield from ["  ..."] * (len(shelf.skipped) > _SKIPPED_SHOWN)
     for choice in choices if shelf.entries else ():

@@ -49,7 +49,8 @@ def draft_profile(
     clues = clues_on(own)
     drive = find_drive(clues, list(capture.channels.values()) if capture else [])
     order = dict.fromkeys([*DEMANDED, *FINDERS])
-    sheet = Sheet(own, {name: list(FINDERS[name](clues, drive)) for name in order}, MessageTables(clues), [])
+    notes = [note for bus in own for note in bus.losses()]
+    sheet = Sheet(own, {name: list(FINDERS[name](clues, drive)) for name in order}, MessageTables(clues), notes)
     verdicts = try_out(sheet, log, capture)
     if built_in and log and capture:
         inclusion = Inclusion(built_in, sheet, clues, log, capture)

@@ -95,6 +95,7 @@ def clues_of(
     """Every signal that can be mapped. `channels` are the log's by bus, and `options` are `Tables.options`."""
     refs = [SignalRef(owner, signal) for owner in index.messages for signal in owner.message.signals]
     counts = Counter(name for ref in refs for name in names_of(ref.owner, ref.signal.name))
+    counts.update(f"{name}.{ref.signal.name}" for ref in refs for name in names_of(ref.owner, ""))
     silence, clues = Channel("", {}) if channels else None, []
     for ref in refs:
         with suppress(Mistake):

@@ -5,7 +5,9 @@ import tomllib
 import pytest
 
 from canvhal.gateway.database.loading import load_database
+from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.profile.cache import load_plan
+from canvhal.host_tools.commands import init
 from canvhal.host_tools.draft.choice import ChosenBus
 from canvhal.host_tools.draft.profile import draft_profile
 from tests.support.cars import Car, candump_text
@@ -72,13 +74,13 @@ VAL_ 19 Stufe 0 "POS_Zwischenstellung_P_R" 5 "POS_P" 6 "POS_R" 7 "POS_N" 8 "POS_
 def test_behaviour_outweighs_names_and_what_is_unsure_is_left_out(tmp_path):
     car, frames = Car(tmp_path, INVENTED, ""), []
     for step in range(600):
-        seconds, speed = step / 50, step / 50
+        seconds, speed = step / 50, max(0, 125 - abs(step % 300 - 150)) / 25
         counts = {f"Zaehler_{wheel}": step % 16 for wheel in ("VL", "VR", "HL", "HR")}  # alive counters, not pulses
         frames += [
             car.frame(seconds, "Tempomat", VehicleSpeedSet=50),
             car.frame(seconds, "Kombi", VehicleSpeed=77),
             car.frame(seconds, "Bremse", FzgGeschw_KPH=speed * 3.6, **counts),
-            car.frame(seconds, "Getriebe", Stufe=6, Abtrieb=speed),
+            car.frame(seconds, "Getriebe", Stufe=6 if step < 300 else 8, Abtrieb=speed),
         ]
     log, output = tmp_path / "drive.log", tmp_path / "draft.toml"
     log.write_text(candump_text(frames))
@@ -93,7 +95,7 @@ def test_behaviour_outweighs_names_and_what_is_unsure_is_left_out(tmp_path):
     }
     assert "# Also possible: Abtrieb" in output.read_text()
     speeds = values(canvhal("replay", log, "-p", output, "-f", "jsonl"), "PERF_VEHICLE_SPEED")
-    assert min(speeds) == pytest.approx(-11.98, abs=0.02)
+    assert min(speeds) == pytest.approx(-5, abs=0.1)
     assert "--force" in canvhal("init", "--dbc", tmp_path / "car.dbc", "-o", output, status=2).stderr
 
 
@@ -102,3 +104,9 @@ def test_a_database_with_no_frame_of_the_log_is_unusable_input(tmp_path):
     Car(tmp_path, INVENTED, "")
     arguments = ("init", "--dbc", tmp_path / "car.dbc", "--log", "-", "-o", tmp_path / "draft.toml")
     assert "none of its ids" in canvhal(*arguments, input="(1.0) can0 123#00\n", status=2).stderr
+
+
+def test_force_replaces_no_database_of_a_folder(tmp_path):
+    Car(tmp_path, INVENTED, "")
+    with pytest.raises(CanvhalError, match="is one of the inputs"):
+        init.command(tmp_path / "car.dbc", [tmp_path], "drive.log", force=True)

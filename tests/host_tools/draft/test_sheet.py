@@ -131,3 +131,27 @@ def test_a_database_is_found_under_an_odd_name(tmp_path, name):
 def test_a_name_that_no_profile_can_hold_is_refused(tmp_path, name):
     with pytest.raises(CanvhalError, match="Rename it"):
         draft_beside(tmp_path, name)
+
+
+TWIN = """BO_ {id} Brakes: {length} Car
+ SG_ VehicleSpeed : 0|16@1+ (0.01,0) [0|0] "km/h" Car
+"""
+
+
+@pytest.mark.parametrize("second", ["can0", "can1"])
+def test_files_with_the_same_names_still_give_a_speed(tmp_path, second):
+    lines = [
+        f"({step / 10}) {channel} 0{frame_id:X}##0{(step * 20).to_bytes(2, 'little').hex()}{'00' * padding}\n"
+        for step in range(100)
+        for channel, frame_id, padding in (("can0", 16, 10), (second, 32, 0))
+    ]
+    (log := tmp_path / "drive.log").write_text("".join(lines))
+    capture, buses = read_capture(str(log)), []
+    for channel, frame_id, length in (("can0", 16, 12), (second, 32, 2)):
+        Car(tmp_path, TWIN.format(id=frame_id, length=length), "")
+        loaded = load_database((tmp_path / "car.dbc").rename(tmp_path / f"{frame_id}.dbc"))
+        buses.append(ChosenBus(loaded, capture.channels[channel], False, []))
+    text = profile.draft_profile(buses, tmp_path / "car.toml", str(log), capture).text
+    assert "PERF_VEHICLE_SPEED" in tomllib.loads(text)["property"]
+    assert ("Not read from 32.dbc" in text) == (second == "can0")
+    assert text.count("# data_bitrate") == 1
