@@ -14,7 +14,7 @@ from canvhal.gateway.profile.problems import Mistake, ProfileError
 from canvhal.gateway.profile.signals import SignalIndex
 from canvhal.host_tools.draft.built_in import BuiltIn
 from canvhal.host_tools.draft.candidate import Candidate
-from canvhal.host_tools.draft.sheet import DEMANDED, HEADING, Sheet, joined
+from canvhal.host_tools.draft.sheet import DEMANDED, HEADING, NO_DRIVING_STATUS, Sheet, joined
 from canvhal.host_tools.draft.toml_text import comment, header, quoted
 from canvhal.host_tools.draft.trial import compiled
 from canvhal.host_tools.evidence.advice import advice_for
@@ -110,6 +110,8 @@ class Inclusion:
         for name in DEMANDED:
             if name not in self._given:
                 yield name, f"{self._built_in.name} has none. {advice_for(name)}"
+        if "VENDOR_DRIVING_STATUS" not in self._given:
+            yield "VENDOR_DRIVING_STATUS", NO_DRIVING_STATUS
         for name, candidate in self._sheet.active.items():
             if name not in (*self._given, *self._added.candidates):
                 file = candidate.clues[0].ref.owner.origin.path.name

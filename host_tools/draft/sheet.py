@@ -15,6 +15,10 @@ from canvhal.host_tools.evidence.judging import DIRECTION
 HEADING = ["# Drafted by `canvhal init`. Check each value against the car before you rely on it.", "format = 1"]
 # Each of these is active, or has a sentence on what to do.
 DEMANDED = (*MANDATORY, DIRECTION)
+NO_DRIVING_STATUS = (
+    "Android demands the driving status too. Add [driving_status] once there is a speed, and a gear with Park or the "
+    "parking brake."
+)
 _SPEED, _GEAR, _BRAKE = "PERF_VEHICLE_SPEED", "GEAR_SELECTION", "PARKING_BRAKE_ON"
 _RUNNERS_UP = 3
 
@@ -65,10 +69,7 @@ class Sheet:
         has_park = _GEAR in active and any("GEAR_PARK" in line for line in active[_GEAR].lines)
         if _SPEED in active and (has_park or _BRAKE in active):
             return ["[driving_status]"]
-        return comment(
-            "Android demands the driving status too. Add [driving_status] once there is a speed, and a gear "
-            "with Park or the parking brake."
-        )
+        return comment(NO_DRIVING_STATUS)
 
     def property_blocks(self) -> list[list[str]]:
         return [_block(name, each) for name, each in self.ranking.items()]

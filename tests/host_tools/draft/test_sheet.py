@@ -1,5 +1,6 @@
 """From candidates to a profile's text."""
 
+import re
 import tomllib
 
 import pytest
@@ -155,3 +156,12 @@ def test_files_with_the_same_names_still_give_a_speed(tmp_path, second):
     assert "PERF_VEHICLE_SPEED" in tomllib.loads(text)["property"]
     assert ("Not read from 32.dbc" in text) == (second == "can0")
     assert text.count("# data_bitrate") == 1
+
+
+def test_an_included_profile_is_followed_by_what_android_lacks(tmp_path):
+    (log := tmp_path / "drive.log").write_text("(1.1) can0 7E8#03410D3200000000\n")
+    capture = read_capture(str(log))
+    built_in = BuiltIn("obd2", {"obd": capture.channels["can0"]})
+    text = profile.draft_profile([], tmp_path / "car.toml", str(log), capture, built_in).text
+    lacking = ["GEAR_SELECTION", "PARKING_BRAKE_ON", "NIGHT_MODE", "direction", "VENDOR_DRIVING_STATUS"]
+    assert sorted(re.findall(r"^# (\w+): ", text, re.MULTILINE)) == sorted(lacking)
