@@ -5,17 +5,10 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from canvhal.host_tools.evidence.clue import Clue
-from canvhal.host_tools.evidence.words import meanings
+from canvhal.host_tools.evidence.senders import EMPTY_WORDS, sender_prefix
 
-_CONTROL_UNITS = "bcm bcu body clu cluster ic ipc ui gw gway gateway bms ecu ecm ems pcm vcu hvac fatc datc kbi kombi"
-# They say who sends it, how it is coded, or that it is the present value. Single letters are tags of a type.
-_EMPTY_WORDS = frozenset(
-    f"""{_CONTROL_UNITS} cf cr mm b c d l hs hsc can veh vehicle car fzg state status stat sts st sta actl actual act
-    val value data info signal sig is disp dsply display displayed anzeige instrument dash""".split()
-)
-# Before an underscore these are no sender's name, however many signals share them.
-_NO_SENDERS = "auto ahb adb afs das acc cam camera scr def urea adblue oil trip trailer alt aux eps service config cfg"
-_TELLING_WORDS = frozenset(f"{_NO_SENDERS} rear radar rx tx sup wish trouble".split())
+# These units measure what a gauge shows, though their doors and switches are their own.
+_EMPTY_WORDS = EMPTY_WORDS | {"bms", "hvac", "fatc", "datc", "l"}
 # Their flags say what is fitted, chosen or broken.
 _TELLING_MESSAGES = frozenset(("config", "configuration", "cfg", "settings", "setting", "trailer", "outage", "debug"))
 _OBD_PREFIX = re.compile(r"^S[0-9A-F]{2,4}PID[0-9A-F]{2}_")
@@ -24,11 +17,7 @@ _OBD_PREFIX = re.compile(r"^S[0-9A-F]{2,4}PID[0-9A-F]{2}_")
 def _without_sender(clue: Clue) -> str:
     message, name = clue.ref.owner.message, _OBD_PREFIX.sub("", clue.signal.name)
     name = re.sub(rf"(?<=[A-Za-z_]){message.frame_id:03X}$", "", name)
-    prefix, _, rest = name.partition("_")
-    if not rest or not re.fullmatch(r"[A-Z]{2,7}[0-9]?", prefix) or meanings(prefix) & _TELLING_WORDS:
-        return name
-    sharing = sum(each.name.startswith(f"{prefix}_") for each in message.signals)
-    return rest if prefix in (message.senders or ()) or 2 * sharing > len(message.signals) > 1 else name
+    return name.removeprefix(f"{prefix}_") if (prefix := sender_prefix(clue)) else name
 
 
 @lru_cache(maxsize=1 << 16)

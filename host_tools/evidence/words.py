@@ -20,6 +20,7 @@ _SPELLINGS = {
     "parkbrake": "epb handbrake handbremse pbrake pkb ebrake feststellbremse parkbremse",
     "door": "dr doors tuer tur",
     "turn": "trn blinker blinkers blink indicator indicators turnsignal",
+    "hazard": "warnblinken warnblink warnblinker warnblinklicht warnblinkanlage",
     "ignition": "ign ignit zuendung ignsw",
     "night": "nacht",
     "day": "tag",
@@ -46,6 +47,13 @@ _SPELLINGS = {
     "acceleration": "accel accl beschl",
 }
 _MEANINGS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
+
+# By these a comment says that its writer was not sure.
+HEDGE = re.compile(
+    r"\?|\b(maybe|probably|perhaps|unconfirmed|unverified|not sure|unsure|guess\w*|seems?|appears?|tbc|tbd|flipped"
+    r"|inverted)\b",
+    re.I,
+)
 
 WHEELS = ("LEFT_FRONT", "RIGHT_FRONT", "LEFT_REAR", "RIGHT_REAR")
 _CORNERS = dict.fromkeys(("fl", "lf", "vl"), WHEELS[0]) | dict.fromkeys(("fr", "rf", "vr"), WHEELS[1])
@@ -105,17 +113,21 @@ def corner(words: frozenset[str]) -> str | None:
 
 @cache
 def _whole_words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{pattern})\b")
+    return re.compile(rf"(?<!not )(?<!nicht )\b(?:{pattern})\b")
 
 
 def table_meanings(table: dict[int, str], vocabulary: dict[str, str]) -> dict[int, str]:
-    """The codes whose names have exactly one of the vocabulary's meanings. Its values are regular expressions."""
+    """The codes whose names have exactly one of the vocabulary's meanings. Its values are regular expressions.
+
+    A word after "not" counts only if the expression has that "not" too.
+    """
     names = {code: split(name) for code, name in table.items()}
     # Words in every entry, as in DI_GEAR_P, tell nothing.
     shared = set.intersection(*map(set, names.values())) if len(names) > 2 else set()
     found = {}
     for code, words in names.items():
-        text = " ".join(word for word in words if word not in shared)
+        text = " ".join(word for word in words if word not in shared and word != "fully")
+        text = text.replace("de activ", "deactiv")
         fitting = [result for result, pattern in vocabulary.items() if _whole_words(pattern).search(text)]
         if len(fitting) == 1 and not _NO_STATE.search(text):
             found[code] = fitting[0]
@@ -124,6 +136,6 @@ def table_meanings(table: dict[int, str], vocabulary: dict[str, str]) -> dict[in
 
 _NO_STATE = re.compile(
     r"\b(between|zwischen\w*|transition\w*|intermediate|invalid|unknown|undefined|fault\w*|fehler|error|sna|init\w*"
-    r"|reserved|pending|progress|verbaut|verf\w*|unused|maybe"
+    r"|reserved|pending|progress|verbaut|verf\w*|unused|maybe|partial\w*|partly|half|being (?!signal)\w+"
     r"|(?<!crank )request\w*|\w*anforderung|unavailable|not (used|available|supported|defined|confirmed)|no data)\b"
 )

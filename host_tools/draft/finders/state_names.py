@@ -7,7 +7,8 @@ from functools import cache, lru_cache
 from cantools.database.can import Message
 
 from canvhal.host_tools.evidence.clue import Clue
-from canvhal.host_tools.evidence.words import PLACE_WORDS, meaning, split, table_meanings
+from canvhal.host_tools.evidence.senders import EMPTY_WORDS, sender_prefix
+from canvhal.host_tools.evidence.words import HEDGE, PLACE_WORDS, meaning, split, table_meanings
 
 
 def word_set(text: str) -> frozenset[str]:
@@ -32,7 +33,7 @@ _SPELLINGS = {
     "display": "displayed",
     "turn": "blinken blinking flasher",
     "turn lever": "turnstalk",
-    "hazard": "hazards haz hzrd warnblinken warnblink warnblk warnblinker",
+    "hazard": "hazards haz hzrd warnblk",
     "terminal": "kl klemme",
     "belt": "belts seatbelt seatbelts sblt gurt buckle bckl gurtschloss",
     "belt switch": "gurtschalter",
@@ -65,17 +66,12 @@ _SPELLINGS = {
 _OWN = {word: tuple(spelt.split()) for spelt, words in _SPELLINGS.items() for word in words.split()}
 _MESSAGE_KINDS = frozenset(("wish", "trouble", "equipment", "assistance", "trailer"))
 _KINDS = _MESSAGE_KINDS | {"other", "negation", "integrity", "quality", "counter", "lock", "button"}
-# Words that change nothing: they say that it is a state, or which control unit tells it.
-_PLAIN = word_set(
-    "state actual signal info value is vehicle can b d c cf bcm body gw gway gateway display ic ipc ecu ecm pcm vcu"
-)
-_HEDGE = re.compile(r"\b(maybe|perhaps|unsure|not sure|guess\w*|flipped|inverted|unverified|unconfirmed)\b|\?", re.I)
 _LOOSE_TABLE = re.compile(rb"\nVAL_TABLE_ +(\w+)( [^\n]*)")
 _TABLE_ENTRY = re.compile(rb'\s(\d{1,9}) +"([^"]*)"')
 _CODE_IN_COMMENT = re.compile(r"(?<![\w.-])(\d{1,3}) ?[=:] ?([A-Za-z][A-Za-z ]*)")
 
-ON = r"(?<!not )(?<!nicht )(on|yes|true|active|aktiv|ein|{})"
-OFF = r"(?<!blinking )off|no|false|inactive|inaktiv|aus|not (on|active|{1})|nicht (aktiv|{1})|{0}"
+ON = "on|yes|true|active|activated|aktiv|ein|{}"
+OFF = r"(?<!blinking )off|no|false|inactive|deactivated|inaktiv|aus|not (on|active|activated|{1})|nicht (aktiv|{1})|{0}"
 
 
 def _spelt_out(words: list[str]) -> frozenset[str]:
@@ -103,14 +99,12 @@ def _labels(message: Message) -> frozenset[str]:
 def unexplained(clue: Clue, allowed: frozenset[str]) -> list[str] | None:
     """The words of its name that neither the topic allows nor say nothing. None for a lookalike of a known kind."""
     words = split(clue.signal.name)
-    odd = [word for word in words if not (word.isdigit() or word in allowed or _spelt_out([word]) <= allowed | _PLAIN)]
+    plain = allowed | EMPTY_WORDS
+    odd = [word for word in words if not (word.isdigit() or word in plain or _spelt_out([word]) <= plain)]
     if _spelt_out(odd) & _KINDS:
         return None
-    message, prefix = clue.ref.owner.message, clue.signal.name.partition("_")[0]
-    # A short prefix in capitals that other signals have too, such as KBI_, names a control unit.
-    is_unit = prefix.isupper() and not clue.signal.name.isupper() and len(prefix) <= 4
-    is_unit = is_unit and sum(signal.name.startswith(f"{prefix}_") for signal in message.signals) > 1
-    return [word for word in odd if not (is_unit and word in split(prefix)) and word not in _labels(message)]
+    labels = _labels(clue.ref.owner.message).union(split(sender_prefix(clue)))
+    return [word for word in odd if word not in labels]
 
 
 def name_doubts(clue: Clue, odd: list[str]) -> list[str]:
@@ -123,7 +117,7 @@ def name_doubts(clue: Clue, odd: list[str]) -> list[str]:
         kinds -= {"trouble", "wish"} if "state" in clue.words else {"trouble"}
     if kinds:
         doubts.append(f"its message {message.name} seems to hold requests, warnings or settings, and not states")
-    if _HEDGE.search(clue.signal.comment or ""):
+    if HEDGE.search(clue.signal.comment or ""):
         doubts.append("the DBC's comment on it is unsure")
     return doubts
 

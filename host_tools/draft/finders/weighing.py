@@ -11,19 +11,16 @@ from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.layouts import layout_weight
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
-from canvhal.host_tools.evidence.words import split
+from canvhal.host_tools.evidence.words import HEDGE, split
 
 _GOOD = re.compile(r"valid|ok|good|gueltig(er wert)?")
 # Makers differ on what 1 means in a "V" or a quality flag.
 _GOOD_CODES: dict[str, list[int]] = {"valid": [1], "invalid": [0], "fault": [0], "error": [0], "qbit": [0]}
 _GOOD_CODES |= {word: [] for word in ("v", "validity", "q", "qf", "quality")}
-_UNSURE = re.compile(
-    r"\?|\b(maybe|probably|perhaps|unconfirmed|not sure|unsure|guess\w*|seems?|appears?|tbc|tbd)\b", re.I
-)
 
 
 def _misgivings(clue: Clue) -> Iterator[str]:
-    if _UNSURE.search((clue.signal.comment or "").partition(". ")[0]):
+    if HEDGE.search((clue.signal.comment or "").partition(". ")[0]):
         yield "the DBC's comment is unsure of it"
     message = clue.ref.owner.message
     stream = clue.channel.streams.get((message.frame_id, message.is_extended_frame)) if clue.channel else None
