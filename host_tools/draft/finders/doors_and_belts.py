@@ -14,16 +14,17 @@ from canvhal.host_tools.evidence.verdict import Outcome
 from canvhal.host_tools.evidence.words import PLACE_WORDS, corner, split
 
 _DOOR, _BELT = "DOOR_POS", "SEAT_BELT_BUCKLED"
-_OPEN, _CLOSED = "open|opened|opn|ajar|offen|geoeffnet", "closed|close|cls|shut|geschlossen"
-_DOOR_STATES = {"1": f"(?<!not )({_OPEN})|not ({_CLOSED})", "0": f"(?<!not )({_CLOSED})|not ({_OPEN})"}
-_FASTENED = "latched|buckled|belted|fastened|gesteckt"
-_BELT_STATES = {"true": f"(?<!not )(?<!nicht )({_FASTENED})", "false": f"(un|not |nicht )({_FASTENED})|released"}
+_OPEN, _CLOSED = "open|opened|opend|opn|ajar|offen|geoeffnet", "closed|close|clsd|cls|shut|geschlossen"
+_DOOR_STATES = {"1": f"{_OPEN}|(not|nicht) ({_CLOSED})", "0": f"{_CLOSED}|(not|nicht) ({_OPEN})"}
+_FASTENED = "latched|buckled|belted|fastened|locked|gesteckt"
+_BELT_STATES = {"true": _FASTENED, "false": f"(un|not |nicht )({_FASTENED})|released"}
 _ROWS = {"first": 1, "second": 2, "third": 3, "1": 1, "2": 2, "3": 3}
 _DOOR_WORDS = PLACE_WORDS | {"door", "open", "closed", "switch", "active", "trunk", "hood", "latch", "ltch"}
 _BELT_WORDS = PLACE_WORDS | {"belt", "seat", "latched", "unlatched", "switch", "center", "row", *_ROWS}
 _SIDES = {"LEFT": {"left", "driver"}, "RIGHT": {"right", "passenger"}, "CENTER": {"center"}}
 _GERMAN_DOORS = frozenset(("ft", "bt", "hfs", "hbfs"))
 _SWITCH_STATE = re.compile(r"(switch|sw|contact)_?(open|closed)", re.I)
+_RELEASE = re.compile(r"open_?sw", re.I)
 _POLARITY = "neither its name nor a value table says which value is {}"
 
 
@@ -63,6 +64,8 @@ def _door(clue: Clue) -> Reading | None:
     reading = Reading(_DOOR, [clue], results, score, doubts=name_doubts(clue, odd), area=area)
     if not (named or is_said):
         reading.hints.append(_POLARITY.format("open"))
+    if "trunk" in words and _RELEASE.search(clue.signal.name):
+        reading.doubts.append("it may be the switch that opens it")
     if reading.states == {1}:
         reading.doubts.append("it is never closed in the log")
     return reading
@@ -106,6 +109,12 @@ def _joined(readings: list[Reading], lines: list[str]) -> Candidate:
     return Candidate(min(part.score for part in parts), clues, lines, doubts, notes)
 
 
+def _kind(reading: Reading) -> object:
+    """The same for signals of one message that differ only in their place."""
+    clue = reading.clues[0]
+    return clue.ref.owner, words_of(clue.signal.name) - PLACE_WORDS, clue.signal.length
+
+
 def _by_area(readings: Iterable[Reading | None], drive: Drive, lines: list[str]) -> Iterator[Candidate]:
     """One candidate with the areas that are sure, and one with the others."""
     rivals = defaultdict(list)
@@ -114,7 +123,11 @@ def _by_area(readings: Iterable[Reading | None], drive: Drive, lines: list[str])
     best = [tried(each, drive)[0] for _, each in sorted(rivals.items())]
     # If one area's bits are not where the DBC says, those beside them may not be either.
     spoiled = {each.clues[0].ref.owner for each in best if each.outcome is Outcome.CONTRADICTED}
+    proven = {_kind(each) for each in best if each.outcome is Outcome.CONFIRMED and not each.doubts}
     for each in best:
+        # An empty seat may read as buckled, so a belt does not vouch for the next as a door does.
+        if each.property_name == _DOOR and _kind(each) in proven and each.states == {0}:
+            each.hints = [hint for hint in each.hints if hint != _POLARITY.format("open")]
         if each.clues[0].ref.owner in spoiled and not each.all_doubts:
             each.hints.append("the log contradicts another area in its message")
     sure = [each for each in best if not each.all_doubts]

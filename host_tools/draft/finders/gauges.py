@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from canvhal.gateway.vhal import units
-from canvhal.host_tools.draft.candidate import Candidate
+from canvhal.host_tools.draft.candidate import Candidate, ranked
 from canvhal.host_tools.draft.finders.weighing import guard_of, weighed
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
@@ -15,37 +15,40 @@ from canvhal.host_tools.evidence.judges.cabin import JUDGES, LEVELS, idle_code
 from canvhal.host_tools.evidence.phrases import Phrase
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome
-from canvhal.host_tools.evidence.words import WHEELS
+from canvhal.host_tools.evidence.words import PLACE_WORDS, WHEELS, meanings
 
 _LEFT = "(?:remaining|remain|rem|left|available)"
 _FUEL = Phrase(
     f"""fuel | (fuel|gas)(tank)?(level|lvl|gauge|amount|volume|quantity|{_LEFT}) | fllvl | {_LEFT}fuel
-    | tank(inhalt|fuellstand|level) | inhalttank""",
+    | tank(inhalt|fuellstand|level) | inhalttank | kraftstoff(stand|fuellstand|vorrat)""",
     "pc pct percent prozent liters litres hochaufl filtered eng input",
 )
 _CHARGE = Phrase(
-    "soc(ui|disp)? | stateofcharge | ladezustand",
+    "soc(ui|disp)? | stateofcharge | ladezustand | (hv|traction)batt(ery)?level",
     "pc pct percent batt battery bat pack trac traction hv usable usbl cstmr user lb",
 )
 _ENERGY = Phrase(f"energy{_LEFT} | {_LEFT}(energy|kwh) | energieinhalt", "batt battery pack hv nominal usable kwh wh")
 _RANGE = Phrase(
-    "range | rnge? | dte | dist(ance)?toempty | (rest|gesamt)?reichweite",
-    "remaining estimated est calc driving total fuel el ev electric eng km mi miles",
+    "range | rnge? | dte | dist(ance)?toempty | remain(ing)?mileage | (rest|gesamt)?reichweite",
+    "remaining remain cruising estimated est calc driving total fuel el ev electric eng km mi miles",
 )
 _ODOMETER = Phrase(
-    "odo(meter|mtr)? | mileage | (kilometer|km)stand | total(veh(icle)?)?dist(ance)?",
+    "odo(meter|mtr)? | mileage | (kilometer|km)stand | gesamt(kilometer|km) | total(veh(icle)?)?dist(ance)?",
     "master total km mi miles reading high resolution hr",
 )
-_OUTSIDE = "(?:outside|outdoor|outsd|ots|out|ambient|amb|exterior|external|ext|aussen)"
+_OUTSIDE = "(?:outside|outdoor|outsd|ots|out|ambient|amb|exterior|external|ext|aussen|environment)"
 _TEMPERATURE = Phrase(
-    f"{_OUTSIDE}+(air)?te?mp(erature?)? | (air)?te?mp(erature)?{_OUTSIDE}",
-    "filtered filt gef gefiltert ungef ungefiltert raw sns sensor f",
+    f"{_OUTSIDE}+(air)?te?mp(erature?)? | (air)?te?mp(erature)?{_OUTSIDE} | airambte | oat",
+    "ac filtered filt gef gefiltert ungef ungefiltert raw sns sensor f",
 )
+# These measure the air in their own housing.
+_HOUSINGS = frozenset(("bms", "battery", "batt", "pack", "obc", "charger", "dcdc", "inverter", "inv", "mcu", "pcb"))
 _RAW_WORDS = frozenset(("raw", "ungef", "ungefiltert", "sns", "sensor"))
 _SHOWN_WORDS = frozenset(("filtered", "filt", "gef", "gefiltert", "disp", "dsply", "display", "ui", "hochaufl"))
 _CORNER = "(?:fl|fr|rl|rr|lf|rf|lr|(?:front|rear)(?:left|right)|(?:left|right)(?:front|rear)|vl|vr|hl|hr)"
 _TIRE = Phrase(
-    f"(tire|tyre|tpms|reifen)?({_CORNER}(tire|tyre)?(pressure|press|prs|druck) | (pressure|press|prs|druck){_CORNER})",
+    f"""(tire|tyre|tpms|reifen)?({_CORNER}(tire|tyre)?(pressure|press|prs|druck) | (pressure|press|prs|druck){_CORNER})
+    | (tire|tyre|tpms){_CORNER} | {_CORNER}(tire|tyre|tpms)""",
     "tire tyre tpms kpa psi bar olr orr",
 )
 
@@ -134,7 +137,9 @@ def _fuel_shares(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
 def _charge_shares(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for clue, others in _CHARGE.among(clues):
         words = clue.words | clue.message_words
-        is_traction = words & {"hv", "trac", "traction", "pack", "bms", "hybrid", "ev", "lb"}
+        is_traction = bool(words & {"hv", "trac", "traction", "pack", "bms", "hybrid", "ev", "lb"})
+        neighbours = (meanings(each.name) for each in clue.ref.owner.message.signals)
+        is_traction = is_traction or any(each & {"pack", "cell"} for each in neighbours)
         if not words & {"12", "twelve", "lv", "aux"} and (is_traction or not others & {"bat", "batt", "battery"}):
             for candidate in _gauged(_CHARGE_SHARE, clue, others, clues, drive, "%"):
                 candidate.doubts += ["it may be the starter battery's"] * (not is_traction and "display" not in words)
@@ -206,6 +211,9 @@ def temperatures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
         is_vague = clue.words & {"out", "ext", "external"} and clue.signal.offset > -30
         if is_vague or (_top(clue) > 130 and clue.words & {"out", "ext", "external"}):
             continue
+        is_outdoors = clue.words & {"outside", "outdoor", "exterior", "aussen"}
+        if (clue.words | clue.message_words) & _HOUSINGS and not is_outdoors:
+            continue
         # A scale from frost that ends below 100 is too short for Fahrenheit.
         is_celsius = clue.signal.offset <= -30 and _top(clue) < 100 and "f" not in others
         if is_celsius and (clue.dimension == "angle" or _has_no_unit(clue)):
@@ -219,10 +227,16 @@ def temperatures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
 def tire_pressures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     groups: dict[object, dict[str, Candidate]] = {}
     for clue, others in _TIRE.among(clues):
-        if clue.corner and "tire" in clue.words | clue.message_words:
+        is_pressure = "pressure" in clue.words or clue.dimension == "pressure"
+        if clue.corner and is_pressure and "tire" in clue.words | clue.message_words:
             guess = "psi" if _top(clue) < _KILOPASCALS.reach else "kPa"
             for candidate in _gauged(_KILOPASCALS, clue, others, clues, drive, guess):
                 groups.setdefault(clue.ref.owner, {}).setdefault(clue.corner, candidate)
+    # Each axle or wheel may have a message of its own.
+    parts = [tire for group in groups.values() if len(group) < len(WHEELS) for tire in group.values()]
+    for tire in ranked(parts):
+        clue = tire.clues[0]
+        groups.setdefault((clue.ref.owner.bus, clue.words - PLACE_WORDS), {}).setdefault(clue.corner or "", tire)
     for group in groups.values():
         if len(group) == len(WHEELS):
             yield _all_tires([group[wheel] for wheel in WHEELS])

@@ -29,11 +29,13 @@ _NUMBERED = {
     for n, word in enumerate(_ORDINALS, 1)
 }
 _GEARS = _NUMBERED | {
-    _PARK: "p|park|parked|parking",
-    _REVERSE: r"r|rev|reverse|rueckwaerts\w*",
-    _NEUTRAL: "n|neutral",
-    _DRIVE: "d|drive|forward|s|sport|ds|l|low|b|eco|m|manual|tiptronic|^(position )?[et]$",
+    _PARK: "p|park|prk|parked|parking|parken",
+    _REVERSE: r"r|rev|rvs|reverse|rueckwaerts\w*",
+    _NEUTRAL: "n|neut|neutral|leerlauf",
+    _DRIVE: "d|drive|drv|fahren|forward|s|sport|ds|l|low|b|eco|m|manual|tiptronic|^(position )?[et]$",
 }
+_J1939_GEARS = dict.fromkeys(range(-6, 0), _REVERSE) | {0: _NEUTRAL, 251 - 125: _PARK}
+_J1939_DRIVE = dict.fromkeys(range(1, 19), _DRIVE)
 # The words for the variants of a car, each of which may have a gear message of its own.
 _VARIANTS = {
     "an automatic gearbox": {"auto", "automatic", "at", "dct", "dsg"},
@@ -48,7 +50,7 @@ _WITHOUT_CLUTCH = tuple(_VARIANTS)[:5]
 _ONLY_REVERSE = "it only goes in and out of Reverse, as on a car with a manual gearbox"
 _WORDS = word_set(
     "gear lever switch position transmission trn range mode drive driver engaged eing estimated estd est "
-    "selection tcu tcm engine indicator h"
+    "selection tcu tcm engine indicator indcn h"
 ).union(*_VARIANTS.values())
 
 
@@ -80,9 +82,19 @@ def _reading(name: str, clue: Clue, results: dict[int, str]) -> Reading | None:
     return Reading(name, [clue], results, score, name_doubts(clue, odd))
 
 
+def _is_j1939_gear(clue: Clue) -> bool:
+    """SAE J1939 counts gears from -125, with reverse below 0 and Park as the raw 251. Its DBCs seldom say so."""
+    signal = clue.signal
+    return (signal.length, signal.scale, signal.offset) == (8, 1, -125) and "gear" in words_of(signal.name)
+
+
 def _named_gears(clues: list[Clue]) -> Iterator[tuple[Clue, dict[int, str], set[str]]]:
     for clue in clues:
-        if 2 <= clue.signal.length <= 8 and len(table_of(clue)) >= 3:
+        if _is_j1939_gear(clue):
+            is_selected = "lever" in words_of(clue.signal.name)
+            results = _J1939_GEARS | (_J1939_DRIVE if is_selected else dict(enumerate(_NUMBERED, 1)))
+            yield clue, results, set(results.values())
+        elif 2 <= clue.signal.length <= 8 and len(table_of(clue)) >= 3:
             results = results_of(clue, _GEARS)
             if _REVERSE in (gears := set(results.values())):
                 yield clue, results, gears
@@ -147,6 +159,7 @@ def gear_selections(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     yield from (each.candidate() for each in _tried_selections(clues, drive))
     for clue in clues:
         is_unnamed = 2 <= clue.signal.length <= 8 and not clue.table and "gear" in words_of(clue.signal.name)
+        is_unnamed = is_unnamed and not _is_j1939_gear(clue)
         if is_unnamed and unexplained(clue, _WORDS) == [] and _DRIVE not in results_of(clue, _GEARS).values():
             guess = Reading(_SELECTION, [clue], dict(enumerate((_PARK, _REVERSE, _NEUTRAL, _DRIVE))), 0)
             yield Candidate(float("lever" in clue.words), [clue], guess.lines, ["the DBC does not name its codes"])

@@ -19,10 +19,10 @@ from canvhal.host_tools.evidence.drive import Drive
 _NAME = "IGNITION_STATE"
 _STATES = {
     "LOCK": "^lock$",
-    "OFF": "off|aus",
+    "OFF": "off|aus|^key (out|in)$",
     "ACC": "acc|accessory|accessories",
     "ON": "on|run|running|^ign( 1| 2)?$|^ignition$|ein|^drive$",
-    "START": "start|starting|crank|cranking|^st$",
+    "START": "(?<!remote )(?<!auto )(?<!stop )start(?! stop)|starting|crank|cranking|^st$",
 }
 _WORDS = word_set("ignition key switch position power mode system sys pt terminal on off active")
 
@@ -37,16 +37,18 @@ def _reading(clue: Clue) -> Reading | None:
     results, doubts = results_of(clue, _STATES), name_doubts(clue, odd)
     states = set(results.values())
     if states > {"OFF", "ON"}:
-        return Reading(_NAME, [clue], results, 4 + 0.5 * len(states) + is_named - len(odd), doubts)
+        return Reading(_NAME, [clue], results, 4 + 0.5 * len(states) + is_named - len(odd), hints=doubts)
     if not is_named or words & {"key", "mode"} or odd[1:]:
         return None
     if results := bare_flag(clue, *(("OFF", "ON") if "off" in words else ("ON", "OFF"))):
+        # Relays are numbered, and a gateway may leave their bits blank.
+        hints = ["its number may mean one relay of several"] * ("1" in words and not clue.table)
         if {"on", "off"} <= words or any(word.isdigit() for word in words - {"1", "15"}) and "ignition" in words:
             doubts.append("its name does not say that it is set while the ignition is on")
         if "off" in words:
             doubts.append("it may be clear in the accessory position too")
         notes = ["It tells only on from off, so the accessory position shows as OFF."]
-        return Reading(_NAME, [clue], results, 3.0 + bool(clue.table) - len(odd), doubts=doubts, notes=notes)
+        return Reading(_NAME, [clue], results, 3.0 + bool(clue.table) - len(odd), hints, doubts, notes)
     return None
 
 

@@ -12,8 +12,9 @@ from canvhal.host_tools.draft.finders.state_names import OFF, ON, named_flag
 from canvhal.host_tools.draft.finders.weighing import weighed
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
-from canvhal.host_tools.evidence.judges.cabin import idle_code, judge_switched
+from canvhal.host_tools.evidence.judges.cabin import idle_code, judge_high_beam, judge_switched
 from canvhal.host_tools.evidence.phrases import Phrase
+from canvhal.host_tools.evidence.senders import sender_prefix
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.words import meanings, table_meanings
 
@@ -25,13 +26,14 @@ _SIDES = frozenset(("left", "right", "lf", "rf", "fl", "fr"))
 _FOG = f"fog{_LAMP}?"
 
 _LOW_BEAM = Phrase(
-    f"{_HEAD}?(low?|lw|dipd|dipped){_BEAM} | {_HEAD}low? | abblend(licht)? | feux?(de)?crois(t|mnt|ement)",
+    f"{_HEAD}?(low?|lw|dipd|dipped){_BEAM}{_HEAD}? | {_HEAD}low? | abblend(licht)? | feux?(de)?crois(t|mnt|ement)",
     f"{_LIT} {' '.join(_SIDES)}",
 )
 # Without "low beam" it may be the switch, or any of the lamps.
 _HEADLIGHTS = Phrase(_HEAD, _LIT)
 _HIGH_BEAM = Phrase(
-    f"{_HEAD}?(high|hi|main|full){_BEAM} | {_HEAD}(high|hi) | fernlicht | feux?(de)?route", f"{_LIT} {' '.join(_SIDES)}"
+    f"{_HEAD}?(high|hi|main|full){_BEAM}{_HEAD}? | {_HEAD}(high|hi) | fernlicht | feux?(de)?route",
+    f"{_LIT} {' '.join(_SIDES)}",
 )
 _POSITION_LAMPS = Phrase(
     f"(tail|park|parking|prk|position|side){_LAMP} | {_HEAD}tail | standlicht | feux?(de)?position", f"{_LIT} h v"
@@ -61,6 +63,10 @@ _DIMMED = Phrase(
 _AUTO_LIGHT = Phrase(f"auto{_LAMP}(value|val)")
 
 _ON_OFF = {"on": ON.format("lit|dimmed"), "off": OFF.format("unlit", "dimmed")}
+_BEAM_OR_NOT = {
+    "on": ON.format("lit|low|high|dipped|main"),
+    "off": OFF.format("unlit|parking|park|position|side", "lit"),
+}
 _LOW_OR_NOT = {"on": ON.format("low|reserve"), "off": OFF.format("ok|normal", "low")}
 _NIGHT_OR_DAY = {"on": "night|nacht|dark|dunkel", "off": "day|tag|bright|hell|daylight"}
 _BOOLEAN, _LIGHT_STATE = ("false", "true"), ('"OFF"', '"ON"')
@@ -96,7 +102,8 @@ def _switched(
     trace = Trace(clue.trace.times, values)
     score += 0.2 * is_named + 0.3 * (len(np.unique(trace.known)) > 1)
     candidate = Candidate(score, [clue], [f"value = {json.dumps(clue.name)}", f"map = {{ {entries} }}"], doubts)
-    yield weighed(candidate, trace, judge_switched(trace, [clue], drive, ""))
+    judge = judge_high_beam if any(_HIGH_BEAM.among([clue])) else judge_switched
+    yield weighed(candidate, trace, judge(trace, [clue], drive, ""))
 
 
 def _changes(candidate: Candidate) -> bool:
@@ -106,9 +113,10 @@ def _changes(candidate: Candidate) -> bool:
 def _named(
     phrase: Phrase, score: float, clues: list[Clue], drive: Drive, results: tuple[str, str] = _LIGHT_STATE
 ) -> Iterator[Candidate]:
-    found = []
+    found, vocabulary = [], _BEAM_OR_NOT if phrase is _HEADLIGHTS else _ON_OFF
     for clue, others in phrase.among(clues):
-        for candidate in _switched(clue, score - bool(others & _SIDES) - 0.02 * len(others), drive, results):
+        own_score = score - bool(others & _SIDES) - 0.02 * len(others)
+        for candidate in _switched(clue, own_score, drive, results, vocabulary):
             candidate.notes += ["This is the lamp of one side."] * bool(others & _SIDES)
             found.append(candidate)
     live = next((each for each in found if not each.doubts and _changes(each)), None)
@@ -121,6 +129,8 @@ def _named(
 def _seldom_on(phrase: Phrase, clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
     for candidate in _named(phrase, 5, clues, drive):
         clue = candidate.clues[0]
+        # German DBCs shorten Blinkerhebel so.
+        candidate.doubts += ["it is the stalk, which may spring back"] * (sender_prefix(clue) == "BH")
         if not clue.table and idle_code(clue) and clue.trace.known.all() and len(clue.trace.known):
             candidate.doubts.append("it is on throughout the log, as a bit with another meaning would be")
         yield candidate

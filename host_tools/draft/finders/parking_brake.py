@@ -19,8 +19,8 @@ from canvhal.host_tools.evidence.drive import Drive
 _NAME = "PARKING_BRAKE_ON"
 _HELD = r"applied|engaged|engg|set|pulled|clamped|locked|closed|parked|angezogen|geschl\w*"
 _STATES = {
-    "true": f"^(on|yes|true|active|aktiv)$|(?<!not )(?<!nicht )({_HELD})",
-    "false": OFF.format("released|rels|disengaged|open|offen|geoeffnet", _HELD),
+    "true": f"^(on|yes|true|active|aktiv)$|{_HELD}",
+    "false": OFF.format("released|unlocked|rels|disengaged|open|offen|geoeffnet", _HELD),
 }
 _SET = frozenset(("on", "applied", "engaged", "set", "pulled", "closed"))
 _RELEASED = frozenset(("released", "off"))

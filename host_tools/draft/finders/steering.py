@@ -18,8 +18,8 @@ from canvhal.host_tools.evidence.verdict import Outcome
 from canvhal.host_tools.evidence.words import split
 
 _STEERING_WHEEL = Phrase(
-    """(steering|steer|strg?|stw|ste|sas)(wheel|whl?|pin)?(comp)?(angle|angl?|an) | steering(wheel)?position
-    | lenk(rad)?winkel | lrw""",
+    """(steering|steer|strg?|stw|ste|sas)(wheel|whl?|pin)?(comp)?(angle|angl?|an|ag) | steering(wheel)?pos(ition)?
+    | lenk(rad)?winkel | lrw | swa""",
     "sas sensor est mdps eps deg hp",
 )
 _SIGN_WORDS = frozenset(("sign", "vz", "vorzeichen", "direction", "dir"))

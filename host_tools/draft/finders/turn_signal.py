@@ -14,27 +14,31 @@ from canvhal.host_tools.draft.finders.state_names import (
     results_of,
     table_of,
     unexplained,
+    word_set,
     words_of,
 )
 from canvhal.host_tools.draft.finders.state_readings import PAIR, Reading, tried
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
+from canvhal.host_tools.evidence.judges.states import blinks, longest_on_s
 from canvhal.host_tools.evidence.words import split
 
 _TURN, _HAZARD = "TURN_SIGNAL_STATE", "HAZARD_LIGHTS_STATE"
 _SIDES = {
-    "LEFT": "left|links",
-    "RIGHT": "right|rechts",
-    "NONE": "off|none|idle|neutral|inactive|no|nothing|aus|center",
-    "BOTH": r"both|hazards?|warnblink\w*",
+    "LEFT": "left(?! off)|links|^l$",
+    "RIGHT": "right(?! off)|rechts|^r$",
+    "NONE": "(?<!left )(?<!right )off|none|idle|neutral|inactive|not active|default|no|nothing|aus|center",
+    "BOTH": r"both(?! off)|hazards?|warnblink\w*",
 }
 _LIT = {
     "ON": ON.format(r"blinking|flashing|eingeschaltet|\w*betaetigt"),
     "OFF": OFF.format("ausgeschaltet", "betaetigt"),
 }
 _LEFT, _RIGHT = frozenset(("left", "l")), frozenset(("right", "r"))
-_HAZARD_WORDS = frozenset(("hazard", "light", "switch", "on", "active", "mode", "turn"))
-_TURN_WORDS = _LEFT | _RIGHT | {"turn", "light", "switch", "lever", "position", "on", "active", "ind", "exterior"}
+_HAZARD_WORDS = word_set("hazard light switch on active mode turn emergency warning warn")
+_TURN_WORDS = _LEFT | _RIGHT | word_set("turn light switch lever position on active ind exterior direction front")
+# Longer than a finger rests on a button.
+_HELD_S = 3
 
 
 def _is_switch(clue: Clue) -> bool:
@@ -64,7 +68,8 @@ def _of_pair(left: Clue, right: Clue, odd: list[str]) -> Reading | None:
     # LEFT_TURN may be a bend in the road, and LEFT_INDICATOR any lamp.
     context = words | words_of(left.ref.owner.message.name)
     is_blinker = any(word.startswith("blink") for word in split(left.signal.name))
-    if not is_blinker and not context & {"signal", "light", "switch", "lever", "ind"}:
+    is_blinker |= {"direction", "indicator"} <= set(split(left.signal.name))
+    if not (is_blinker or context & {"signal", "light", "switch", "lever", "ind"} or blinks(reading.trace)):
         reading.doubts.append("its name is only a hint")
     if "light" in words and not is_switch:
         reading.notes.append("These are the lamps and not the switch, so the value may blink with them.")
@@ -78,6 +83,9 @@ def _tried(found: Iterable[Reading | None], drive: Drive) -> Iterator[Candidate]
     for each in readings:
         if each.states and (0 not in each.states or (each.clues[1:] and each.clues[0].trace.known.all())):
             each.doubts.append("it is on for the whole log")
+        if blinks(each.trace):
+            each.score -= 2
+            each.notes = ["In the log it blinks with the lamps, and so will the value."]
     return (each.candidate() for each in tried(readings, drive))
 
 
@@ -98,17 +106,23 @@ def turn_signals(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
 
 def _hazard(clue: Clue) -> Reading | None:
     words = words_of(clue.signal.name)
-    if (odd := unexplained(clue, _HAZARD_WORDS if "hazard" in words else _TURN_WORDS)) is None or odd[1:]:
+    is_named = "hazard" in words or {"emergency", "turn"} <= words
+    if (odd := unexplained(clue, _HAZARD_WORDS if is_named else _TURN_WORDS)) is None or odd[1:]:
         return None
-    if "hazard" not in words:
+    if not is_named:
         sides = results_of(clue, _SIDES)
         results = {code: "ON" if side == "BOTH" else "OFF" for code, side in sides.items()}
         is_whole = set(sides.values()) == _SIDES.keys()
         return Reading(_HAZARD, [clue], results, 4, doubts=name_doubts(clue, odd)) if is_whole else None
     if not (results := named_flag(clue, _LIT) or bare_flag(clue, "ON", "OFF", width=2 if _is_switch(clue) else 1)):
         return None
-    doubts = name_doubts(clue, odd) + ["the switch may be a button that springs back"] * _is_switch(clue)
-    return Reading(_HAZARD, [clue], results, 5.0 + bool(clue.table) - len(odd), doubts=doubts)
+    reading = Reading(_HAZARD, [clue], results, 5.0 + bool(clue.table) - len(odd), doubts=name_doubts(clue, odd))
+    is_of_lamps = any("flashing" in name.lower() for name in clue.table.values())
+    if _is_switch(clue) and not is_of_lamps and longest_on_s(reading.trace) < _HELD_S:
+        reading.doubts.append("the switch may be a button that springs back")
+    if "trouble" in words and not (words & {"light", "switch", "turn"} or is_of_lamps or blinks(reading.trace)):
+        reading.doubts.append("it may warn of a hazard on the road")
+    return reading
 
 
 def hazard_lights(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:

@@ -18,6 +18,8 @@ _COMPARE = "Compare it with the dash."
 _NO_VALUE = Verdict(Outcome.CANNOT_TELL, "it never has a value in the log", "Record with the ignition on.")
 # A hand on a switch does not keep up such a pace.
 _CHATTER_S, _CHATTER_COUNT = 0.7, 8
+# But a driver does flash the high beam some times in a row.
+_FLASHING_COUNT = 24
 _FRONT_WHEELS_DEG, _STEERING_WHEEL_DEG = 65, 1100
 _TOP_PACE_M_S, _GRIP_M_S2 = 70, 12
 
@@ -74,18 +76,21 @@ def idle_code(clue: Clue) -> str:
     return "all ones" if raws[-1] else "all zeros"
 
 
-def judge_switched(trace: Trace, clues: list[Clue], drive: Drive, area: str) -> Verdict:
+def judge_switched(trace: Trace, clues: list[Clue], drive: Drive, area: str, most: int = _CHATTER_COUNT) -> Verdict:
     """A log cannot see the light, so it can only contradict."""
     if not len(trace.known):
         return _NO_VALUE
     times, _ = _changes(trace)
-    if len(times) >= _CHATTER_COUNT and np.median(np.diff(times)) < _CHATTER_S:
+    if len(times) >= most and np.median(np.diff(times)) < _CHATTER_S:
         why = f"it changes {len(times)} times, mostly within {_CHATTER_S} s, as a counter or a blinker does"
         return Verdict(Outcome.CONTRADICTED, why, _LAYOUT)
     if len(times):
         why = f"it changes {'once' if len(times) == 1 else f'{len(times)} times'}, first at {times[0]:.1f} s"
         return Verdict(Outcome.CANNOT_TELL, why, "Compare that with what you did.")
     return Verdict(Outcome.CANNOT_TELL, f"it stays {'on' if trace.known[0] else 'off'}")
+
+
+judge_high_beam = partial(judge_switched, most=_FLASHING_COUNT)
 
 
 def judge_level(level: Level, trace: Trace, clues: list[Clue], drive: Drive, area: str) -> Verdict:
@@ -203,10 +208,11 @@ def judge_steering(trace: Trace, clues: list[Clue], drive: Drive, area: str) -> 
     return Verdict(Outcome.CONFIRMED, "its sign and size agree with the wheel speeds")
 
 
-_LIGHTS = ("HEADLIGHTS", "HIGH_BEAM_LIGHTS", "FOG_LIGHTS", "FRONT_FOG_LIGHTS", "REAR_FOG_LIGHTS")
+_LIGHTS = ("HEADLIGHTS", "FOG_LIGHTS", "FRONT_FOG_LIGHTS", "REAR_FOG_LIGHTS")
 JUDGES: dict[str, Callable[[Trace, list[Clue], Drive, str], Verdict]] = {
     **dict.fromkeys(("NIGHT_MODE", "FUEL_LEVEL_LOW", *(f"{name}_STATE" for name in _LIGHTS)), judge_switched),
     **{name: partial(judge_level, level) for name, level in LEVELS.items()},
+    "HIGH_BEAM_LIGHTS_STATE": judge_high_beam,
     "TIRE_PRESSURE": judge_tire,
     "PERF_ODOMETER": judge_odometer,
     "PERF_STEERING_ANGLE": judge_steering,

@@ -73,7 +73,10 @@ def _chatters(trace: Trace, clues: list[Clue], may_blink: bool) -> bool:
         return False
     short, usual, long = np.quantile(np.diff(changes), (0.15, 0.5, 0.85))
     frames = max((len(clue.trace.times) for clue in clues), default=0)
-    return bool((usual < 1.5 and len(changes) > 0.3 * frames > 0) or (usual < 5 and long - short < 0.1 * usual))
+    # A message that is sent on each change has as many changes as frames too, but a hand rests between them.
+    is_restless = usual < 1.5 and long < 5 * usual and len(changes) > 0.3 * frames > 0
+    is_clockwork = usual < 5 and long - short < 0.1 * usual and len(changes) * usual > 0.5 * np.ptp(trace.times)
+    return bool(is_restless or is_clockwork)
 
 
 def acts_as_reverse_switch(trace: Trace, clues: list[Clue]) -> bool:
@@ -174,14 +177,25 @@ def _ignition(_trace: Trace, seen: Moments, _clues: list[Clue], drive: Drive) ->
     return Outcome.CANNOT_TELL, "the log does not show the car both switched off and running"
 
 
+def blinks(trace: Trace) -> bool:
+    """The rules for vehicle lighting ask for 60 to 120 flashes a minute."""
+    cycles = np.diff(_changes(trace.times, (trace.values > 0).astype(float))[::2])
+    return bool(np.count_nonzero((cycles > 0.45) & (cycles < 1.1)) >= 3)
+
+
+def longest_on_s(trace: Trace) -> float:
+    """Of the spells that the log shows from beginning to end."""
+    is_on = trace.values > 0
+    edges = _changes(trace.times, is_on.astype(float))[int(is_on[:1].any()) :]
+    return float(np.diff(edges)[::2].max(initial=0))
+
+
 def _lamps(trace: Trace, seen: Moments, _clues: list[Clue], drive: Drive) -> _Finding:
     is_moving = drive.is_moving(seen.times)
     longest = max(seen.seconds(is_moving & (seen.values == state)) for state in (_TURN["LEFT"], _TURN["RIGHT"]))
     if longest > max(15, 0.95 * seen.seconds(is_moving)):
         return Outcome.CONTRADICTED, "it is on for the whole drive"
-    # The rules for vehicle lighting ask for 60 to 120 flashes a minute.
-    cycles = np.diff(_changes(trace.times, (trace.values > 0).astype(float))[::2])
-    if np.count_nonzero((cycles > 0.45) & (cycles < 1.1)) >= 3:
+    if blinks(trace):
         return Outcome.CANNOT_TELL, "it blinks as the lamps do, but the log does not show which lamps"
     return (
         Outcome.CANNOT_TELL,

@@ -302,3 +302,32 @@ def test_the_mustangs_dash(corpus):
         "PERF_ODOMETER": "OdometerMasterValue",
         "TIRE_PRESSURE": "Tire_Press_LF_Data",
     }
+
+
+@pytest.mark.parametrize(
+    ("name", "is_outside"), [("AirAmb_Te_ActlFilt", True), ("AC_AmbientTemp", True), ("BMS_AmbientTemp", False)]
+)
+def test_the_air_in_a_housing_is_not_outside(tmp_path, name, is_outside):
+    assert Car(tmp_path, signal(name, 8, "degC", 0.5, -40)).active("ENV_OUTSIDE_TEMPERATURE") == [name] * is_outside
+
+
+def test_headlights_with_several_positions(tmp_path):
+    table = '0 "Off" 1 "Parking" 2 "Low beam" 3 "High beam"'
+    car = Car(tmp_path, signal("Headlights", 2, table=table, at=lambda time: [1, 2, 0, 3][int(time // 2)]), seconds=8)
+    assert car.active("NIGHT_MODE")
+    assert known(car.replayed("NIGHT_MODE")) == [False, True, False, True]
+
+
+def test_flashing_the_high_beam_is_no_chatter(tmp_path):
+    car = Car(tmp_path, signal("HighBeam", at=lambda time: int(2 < time < 6 and time % 0.8 < 0.3)), seconds=10)
+    assert car.active("HIGH_BEAM_LIGHTS_STATE") == ["HighBeam"]
+
+
+def test_each_axle_may_have_its_own_tire_message(tmp_path):
+    row = ' SG_ TPMS_{} : {}|8@1+ (0.25,0) [0|0] "psi" X\n'
+    axles = (
+        f"BO_ {at} Axle{end}: 8 X\n{row.format(f'{end}L', 0)}{row.format(f'{end}R', 8)}" for at, end in enumerate("FR")
+    )
+    (tmp_path / "car.dbc").write_text("\n".join(axles))
+    (tires,) = FINDERS["TIRE_PRESSURE"](clues_in(tmp_path / "car.dbc"), Drive())
+    assert (tires.names, tires.doubts) == ("TPMS_FL, TPMS_FR, TPMS_RL, TPMS_RR", [])

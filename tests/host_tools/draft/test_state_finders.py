@@ -69,6 +69,9 @@ def active(*arguments):
         (HAZARD, "HazardButton HazardSwitch HazardRequest RoadHazard"),
         (GEAR, f"GearRequest:{PRND} TargetGear:{PRND} GearButton:{PRND} GearAtKeyOff:{PRND}"),
         (GEAR, f"GEARBOX_CVT.Lever:{PRND} GEARBOX_AUTO.Shifter:{PRND}"),
+        (HAZARD, "HazardWarning"),
+        (DOOR, "TrunkOpenSwitch"),
+        (IGNITION, "Ign1 Ign2"),
         (IGNITION, "KeyInIgnition IgnitionInhibit SteeringPowerMode:0=Off,1=On"),
         (DOOR, "ChildLockDoorRL DoorLockedFL DriverDoorHandleOpen FuelDoorOpen DoorFR RearDoorOpen"),
         (BELT, "DriverBelt DriverBeltWarning PassengerBeltUnlatched BeltSwitchFL:0=Off,1=On"),
@@ -89,6 +92,18 @@ def test_a_lookalike_is_not_chosen(tmp_path, name, signals):
         (TURN, "Turn:0=Off,1=Right,2=Left,3=Hazard", [({"Turn": 2}, 2), ({"Turn": 3}, 0)]),
         (HAZARD, "Turn:0=Off,1=Right,2=Left,3=Hazard", [({"Turn": 2}, 0), ({"Turn": 3}, 1)]),
         (IGNITION, "PowerMode:0=Off,1=Acc,2=Run,3=Crank_Request", [({"PowerMode": 1}, 3), ({"PowerMode": 3}, 5)]),
+        (GEAR, "Gear:0=P,1=R,2=D,3=Not_P", [({"Gear": 0}, 4), ({"Gear": 3}, None)]),
+        (
+            BRAKE,
+            "Handbrake:0=Released,1=Applied,2=Being_released",
+            [({"Handbrake": 1}, True), ({"Handbrake": 2}, None)],
+        ),
+        (DOOR, "DoorFL:0=Closed,1=Open,2=Not_fully_closed", [({"DoorFL": 0}, 0), ({"DoorFL": 2}, 1)]),
+        (DOOR, "DoorFL:0=Closed,1=Open,2=Half_closed", [({"DoorFL": 0}, 0), ({"DoorFL": 2}, None)]),
+        (IGNITION, "Ignition:0=KeyOut,1=Acc,2=Run,3=Start_stop", [({"Ignition": 0}, 2), ({"Ignition": 3}, None)]),
+        (TURN, "Turn:0=Both_off,1=Left_on_right_off,2=R", [({"Turn": 1}, 2), ({"Turn": 0}, 0), ({"Turn": 2}, 1)]),
+        (HAZARD, "Warnblinker", [({"Warnblinker": 1}, 1)]),
+        (HAZARD, "HazardWarningLights:0=De-activated,1=Activated", [({"HazardWarningLights": 0}, 0)]),
         (DOOR, "DriverDoorClosed", [({"DriverDoorClosed": 1}, 0), ({"DriverDoorClosed": 0}, 1)]),
         (BELT, "Gurt_Fahrer:2=nicht_gesteckt,3=gesteckt", [({"Gurt_Fahrer": 2}, False), ({"Gurt_Fahrer": 3}, True)]),
     ],
@@ -165,7 +180,51 @@ def test_a_lamp_that_blinks_is_no_counter(tmp_path):
 
 
 def test_the_log_settles_which_value_is_open(tmp_path):
-    assert active(tmp_path, DOOR, "DoorFL DoorFR", lambda t: {"DoorFL": int(t < 4)}) == ["DoorFL"]
+    doors = active(tmp_path, DOOR, "DoorFL DoorFR DoorSwitchRL", lambda t: {"DoorFL": int(t < 4)})
+    assert doors == ["DoorFL, DoorFR"]
+
+
+@pytest.mark.parametrize(
+    ("name", "signals", "value", "is_active"),
+    [
+        (TURN, "LeftIndicator RightIndicator", lambda t: t < 6 and t % 0.8 < 0.4, True),
+        (TURN, "LeftIndicator RightIndicator", lambda t: 2 < t < 6, False),
+        (HAZARD, "HazardSwitch", lambda t: 1 < t < 7, True),
+        (HAZARD, "HazardSwitch", lambda t: 1 < t < 1.4 or 7 < t < 7.4, False),
+        (IGNITION, "Ign1", lambda t: t > 3, True),
+    ],
+)
+def test_the_log_settles_a_name_that_only_hints(tmp_path, name, signals, value, is_active):
+    assert bool(active(tmp_path, name, signals, lambda t: {signals.split()[0]: int(value(t))})) == is_active
+
+
+def test_a_steady_turn_signal_goes_before_one_that_blinks(tmp_path):
+    def log(t):
+        return {"TurnSignal": int(t < 6 and t % 0.8 < 0.4), "BlinkerLeft": int(t < 6)}
+
+    assert active(tmp_path, TURN, "TurnSignal:0=Off,1=Left,2=Right BlinkerLeft BlinkerRight", log)[0].startswith(
+        "Blink"
+    )
+
+
+def test_a_lever_that_is_walked_through_its_gears_is_no_counter(tmp_path):
+    def log(t):
+        return {"Gear": [0, 1, 2, 3, 2, 1][round(t * 10) // 4 % 6] if t < 6 else 3}
+
+    assert active(tmp_path, GEAR, f"Gear:{PRND}", log) == ["Gear"]
+
+
+@pytest.mark.parametrize(("name", "signal", "third"), [(GEAR, "SelectedGear", 8), ("CURRENT_GEAR", "CurrentGear", 64)])
+def test_j1939s_gears_need_no_value_table(tmp_path, name, signal, third):
+    text = f'BO_ 1 Body: 8 X\n SG_ {signal} : 0|8@1+ (1,-125) [0|0] "" X\n'
+    Car(tmp_path, text, "")
+    index = SignalIndex()
+    index.add(0, "main", load_database(tmp_path / "car.dbc"))
+    (only,) = FINDERS[name](clues_of(index, {}, Tables().options), Drive())
+    assert not only.doubts
+    car = Car(tmp_path, text, "\n".join([f"[property.{name}]", *only.lines]))
+    frames = [car.frame(at / 10, "Body", **{signal: raw - 125}) for at, raw in enumerate((251, 124, 125, 128, 255))]
+    assert [value for _, value in car.values(frames)][:5] == [4, 2, 1, third, None]
 
 
 def test_a_still_signal_is_dead_beside_one_that_moves(tmp_path):
