@@ -22,6 +22,7 @@ from canvhal.host_tools.traffic.arrays import Flags, Floats
 from canvhal.host_tools.traffic.capture import Channel
 
 MOVING_M_S = 1.0
+_BEND_DEG_S = 4
 
 
 @dataclass
@@ -40,6 +41,8 @@ class Drive:
     signs: list[Sign] = field(default_factory=list)
     # Those that count up in the log.
     odometers: list[Clue] = field(default_factory=list)
+    # Yaw rates that show a bend, where no speed shows a drive.
+    bends: list[Clue] = field(default_factory=list)
 
     def speed_at(self, times: Floats) -> Floats:
         return np.full(len(times), np.nan) if self.speed is None else self.speed.at(times)
@@ -74,6 +77,17 @@ def _advances(odometer: Clue) -> bool:
     return bool(is_counting and metres < ROAD.top * np.ptp(trace.times))
 
 
+def _shows_a_bend(yaw_rate: Clue) -> bool:
+    """It leaves 0 by small steps, for a second or more. A car that stands cannot turn."""
+    trace = measured(yaw_rate)
+    # Without a unit it is in degrees or radians a second. The first asks for more.
+    rates = trace.known * (factor_of(yaw_rate, "rotation rate") or 1 / 6) * 6
+    turning, straight = np.abs(rates) > _BEND_DEG_S, np.abs(rates) < 1
+    if len(np.unique(rates)) < 20 or min(turning.sum(), straight.sum()) * trace.period < 1:
+        return False
+    return bool(np.abs(rates).max() < 90 and np.abs(np.diff(rates)).max() < 0.25 * np.ptp(rates))
+
+
 def _standstill(speeds: list[Witness]) -> list[Witness]:
     """Those that say so, if all do. One alone may be dead."""
     named = [each for each in speeds if each.weight > HINT]
@@ -86,7 +100,9 @@ def find_drive(clues: list[Clue], channels: list[Channel]) -> Drive:
     consensus = find_consensus(speeds, odometers, [clue for clue in clues if names.is_accelerometer(clue)])
     drive = Drive(consensus.speed, consensus=consensus, speeds=speeds, engines=engine_witnesses(clues, channels))
     drive.odometers = [clue for clue in odometers if _advances(clue)]
-    still = [] if consensus.pace or drive.odometers else _standstill(speeds)
+    if not consensus.pace:
+        drive.bends = [clue for clue in clues if names.is_yaw_rate(clue) and _shows_a_bend(clue)]
+    still = [] if consensus.pace or drive.odometers or drive.bends else _standstill(speeds)
     if still:
         drive.speed = unsigned(max(still, key=lambda each: len(each.trace.known)).converted)
     drive.witnesses = [each.clue for each in still or consensus.followers if each.clue]

@@ -40,6 +40,8 @@ _FIND_UNIT = (
     "To find its scale, record a drive while an OBD-II reader asks for the speed. Or read its value at a steady "
     "speed, and multiply it by what makes it the speedometer's km/h."
 )
+_NO_RADIUS = "the tires' rolling radius is not known"
+_FIND_RADIUS = "For RADIUS, write the tires' rolling radius in metres: about 0.485 times their outer diameter."
 
 
 @dataclass
@@ -49,6 +51,7 @@ class _Source:
     score: float
     is_clear: bool
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def trace(self) -> Trace:
         first, *others = map(measured, self.clues)
@@ -63,6 +66,26 @@ def _single(clue: Clue, naming: Naming) -> _Source:
     return _Source([clue], clue.name, score - 0.4 * bool(words & _DERIVED), is_clear)
 
 
+def _odd_axles(group: list[Clue]) -> set[str]:
+    """Those with a wheel that is dead, or has a wrong scale or offset. The four would give a wrong mean."""
+    traces = [measured(clue) for clue in group]
+    speeds = np.abs([each.at(traces[0].times) for each in traces])
+    speeds = speeds[:, ~np.isnan(speeds).any(axis=0)]
+    if len(group) < 4 or not speeds.any():
+        return set()
+    middle, totals = np.median(speeds, axis=0), speeds.sum(axis=1)
+    rests = middle < 1e-3 * middle.max()
+    # In a tight turn, the wheels' paths differ by a third.
+    is_odd = np.abs(totals - middle.sum()) > 0.3 * middle.sum()
+    if rests.sum() > 5:
+        is_odd |= np.median(speeds[:, rests], axis=1) > 5e-3 * middle.max()
+    return {_axle(clue) for clue, odd in zip(group, is_odd, strict=True) if odd}
+
+
+def _axle(clue: Clue) -> str:
+    return (clue.corner or "").partition("_")[2].lower()
+
+
 def _means(clues: list[Clue], drive: Drive) -> Iterator[_Source]:
     wheels = [clue for clue in clues if names.is_wheel_speed(clue)]
     groups = [(group, _MEAN) for group in names.wheel_groups(wheels)]
@@ -70,8 +93,13 @@ def _means(clues: list[Clue], drive: Drive) -> Iterator[_Source]:
     for group, score in groups:
         turning = [clue for clue in group if not is_on_a_standing_axle(clue.corner or "", drive)] or group
         notes = ["One axle stands in the log, as on a dynamometer, so this is the other."] * (turning != group)
+        odd = _odd_axles(turning) if drive.consensus.pace else set()
+        if len(odd) == 1:
+            turning = [clue for clue in turning if _axle(clue) not in odd]
+            notes.append(f"A {min(odd)} wheel differs from the other three in the log, so this is the other axle.")
+        doubts = ["the wheels differ from each other in the log"] * (len(odd) > 1)
         expression = f"({' + '.join(clue.name for clue in turning)}) / {len(turning)}"
-        yield _Source(turning, expression, score, all(map(names.is_clear_wheel, group)), notes)
+        yield _Source(turning, expression, score, all(map(names.is_clear_wheel, group)), notes, doubts)
 
 
 def _is_blank(clue: Clue) -> bool:
@@ -85,7 +113,10 @@ def _quality(source: _Source, trace: Trace, factor: float) -> float:
     """The finer and faster wins. Beyond 0.1 km/h and 20 Hz, there is nothing to gain."""
     signal = source.clues[0].signal
     step, cycle_ms = abs(signal.scale) * factor, source.clues[0].ref.owner.message.cycle_time
-    period = trace.period if len(trace.times) > 1 else (cycle_ms or 50) / 1000
+    period = (cycle_ms or 50) / 1000
+    if len(trace.times) > 1:
+        # A logger that stamps in bursts makes every message's usual step short.
+        period = max(trace.period, float(np.minimum(np.diff(trace.times), 1).mean()))
     reach = step * 2.0 ** (signal.length - signal.is_signed) + signal.offset * factor
     if reach < _ROAD_REACH_M_S and not signal.is_float:
         source.notes.append(f"By the DBC, it cannot hold more than {ROAD.show(reach)}.")
@@ -103,7 +134,9 @@ def _unconfirmed(source: _Source, trace: Trace, drive: Drive, verdict: Verdict) 
     if drive.consensus.dispute:
         return [drive.consensus.dispute]
     if any(each.is_among(source.clues) for each in drive.consensus.followers):
-        if is_smooth(trace, ROAD) and np.ptp(trace.known) > 0.03 * top_of(trace):
+        # At a steady speed, wheels that each vary a little bear each other out.
+        agreeing = sum(each.is_among(source.clues) for each in drive.consensus.followers)
+        if agreeing > 2 or (is_smooth(trace, ROAD) and np.ptp(trace.known) > 0.03 * top_of(trace)):
             return layout_doubts(source.clues)
         return ["it hardly changes, or only in leaps, and nothing confirms it"]
     if top_of(trace) > ROAD.jitter or drive.consensus.pace is not None:
@@ -125,16 +158,21 @@ def _candidate(source: _Source, clues: list[Clue], drive: Drive, is_display: boo
     if may_mend and (found := scale_from_log(own, source.clues, drive, is_displayed)):
         source.score -= 2.5 if scale else 0.3 + bool(found.multiplier)
         scale = found
-    conditions, doubts = guards(source.clues, clues), []
+    conditions, doubts = guards(source.clues, clues), list(source.doubts)
     expression = source.expression + (f" * {scale.multiplier:g}" if scale and scale.multiplier else "")
     if is_displayed and (switch := unit_switch(first, clues, scale, is_stated=bool(factor))):
         own = switch.converted(own)
         expression, scale, doubts = switch.expression or expression, switch.scale, switch.doubts
         conditions += switch.conditions
         source.notes += switch.notes
-    if scale is None and first.signal.scale == 1 and not is_displayed:
+    unit_lines, unknown, advice = ['unit = "km/h" # a guess'], _NO_UNIT, _FIND_UNIT
+    if scale is None and (rpm := factor_of(first, "rotation rate")):
+        radians = rpm * np.pi / 30
+        expression += f" * {radians:.5g}" * (not np.isclose(radians, 1)) + " * RADIUS"
+        unit_lines, unknown, advice = ['unit = "m/s"'], _NO_RADIUS, _FIND_RADIUS
+    elif scale is None and first.signal.scale == 1 and not is_displayed:
         expression += " * KMH_PER_STEP"
-    lines = [f"value = {json.dumps(expression)}", *(scale.lines if scale else ['unit = "km/h" # a guess'])]
+    lines = [f"value = {json.dumps(expression)}", *(scale.lines if scale else unit_lines)]
     candidate = Candidate(source.score, source.clues, lines + valid_line(conditions), doubts, source.notes)
     if first.is_absent:
         return candidate
@@ -142,8 +180,8 @@ def _candidate(source: _Source, clues: list[Clue], drive: Drive, is_display: boo
         pace = drive.consensus.pace
         match = compare(own, pace) if pace else None
         why = flaw(own, None) or ("it does not follow the other speeds" if match and not match.is_proportional else "")
-        candidate.doubts.append(why or _NO_UNIT)
-        candidate.notes += [_FIND_UNIT] * (candidate.doubts == [_NO_UNIT])
+        candidate.doubts.append(why or unknown)
+        candidate.notes += [advice] * (candidate.doubts == [unknown])
         candidate.score += -5 if why else 2 * bool(match) - 2
         return candidate
     trace = scaled(own, scale.factor)
@@ -167,6 +205,8 @@ def _candidate(source: _Source, clues: list[Clue], drive: Drive, is_display: boo
         candidate.doubts += _unconfirmed(source, trace, drive, verdict)
         candidate.notes += [f"The log could not confirm it: {verdict.why}."] * bool(first.channel)
         candidate.score -= 2 * (_is_blank(first) + names.has_twin(first, clues))
+        # Where a name only abbreviates it, it is a copy that not every variant of the car sends.
+        candidate.score -= 2 * ("vs" in first.words and not first.channel)
         # A number in a name marks one of several that were found by trial.
         candidate.score -= 3 * (not source.clues[1:] and any(word.isdigit() for word in first.words))
     return candidate

@@ -23,7 +23,7 @@ from canvhal.host_tools.evidence.motion.curves import (
     top_of,
     wraps,
 )
-from canvhal.host_tools.evidence.motion.witnesses import counted, factor_of
+from canvhal.host_tools.evidence.motion.witnesses import counted, factor_of, short_lap
 from canvhal.host_tools.evidence.words import WHEELS
 
 _ENOUGH_METRES = 20
@@ -58,10 +58,11 @@ def _metres_per_tick(clue: Clue, drive: Drive) -> float | None:
 def _from_counters(group: list[Clue], drive: Drive) -> Candidate:
     turning = _turning(group, drive)
     sizes = [_metres_per_tick(clue, drive) or 0 for clue in turning]
-    if min(sizes) and is_near(max(sizes) / min(sizes), 0.15):
+    lap = next(filter(None, map(short_lap, turning)), "")
+    if not lap and min(sizes) and is_near(max(sizes) / min(sizes), 0.15):
         size = f"micrometres_per_tick = {round(float(np.median(sizes)) * 1e5) * 10} # measured in the log"
         return Candidate(9, group, [*_lines("counters", group), size], notes=[_DYNAMOMETER] * (turning != group))
-    doubt = f"a tick's length takes a log in which the counters follow a drive of {_ENOUGH_METRES} m or more"
+    doubt = lap or f"a tick's length takes a log in which the counters follow a drive of {_ENOUGH_METRES} m or more"
     return Candidate(4, group, [*_lines("counters", group), "micrometres_per_tick = 20000 # a guess"], [doubt])
 
 

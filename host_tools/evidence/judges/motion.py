@@ -6,8 +6,9 @@ from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.drive import Drive
 from canvhal.host_tools.evidence.motion.consensus import CRAWL_M_S, USUAL_UNITS, is_near
 from canvhal.host_tools.evidence.motion.curves import ROAD, ROAD_SPEED_M_S, compare, distance_at, flaw, top_of
+from canvhal.host_tools.evidence.motion.names import is_wheel_counter
 from canvhal.host_tools.evidence.motion.reversing import impossibility, moments
-from canvhal.host_tools.evidence.motion.witnesses import CLEAR, HINT, WHEEL, Witness
+from canvhal.host_tools.evidence.motion.witnesses import CLEAR, HINT, WHEEL, Witness, short_lap
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
 
@@ -37,6 +38,8 @@ def _at_rest(trace: Trace, clues: list[Clue], drive: Drive) -> Verdict:
         return Verdict(Outcome.CANNOT_TELL, why, _DRIVE)
     if drive.odometers and not top:
         return Verdict(Outcome.CONTRADICTED, f"it stays 0 while {drive.odometers[0].name} counts up", _OTHER)
+    if drive.bends and not top:
+        return Verdict(Outcome.CONTRADICTED, f"it stays 0 while {drive.bends[0].name} shows a bend", _OTHER)
     return Verdict(Outcome.CANNOT_TELL, "the car does not move in the log", _DRIVE)
 
 
@@ -181,6 +184,8 @@ def judge_wheel_ticks(trace: Trace, clues: list[Clue], drive: Drive, area: str =
     vouchers = _others(drive.consensus.vouchers, clues)
     if not vouchers:
         return Verdict(Outcome.CANNOT_TELL, "nothing else in the log tells the distance", _WITNESS)
+    if why := next(filter(None, map(short_lap, filter(is_wheel_counter, clues))), ""):
+        return Verdict(Outcome.CONTRADICTED, why, "Use the wheels' `speeds`.")
     if not is_near(ratio, tolerance):
         why = f"it counts {ratio:.2f} times the distance that {vouchers[0].name} gives"
         return Verdict(Outcome.CONTRADICTED, why, f"Multiply the size of a tick, or the speeds, by {1 / ratio:.3g}.")

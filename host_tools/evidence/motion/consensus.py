@@ -76,7 +76,7 @@ def _accelerometer_vote(clue: Clue, pace: Trace) -> list[_Vote]:
     push, edges = measured(clue), np.arange(pace.times[0], pace.times[-1], 1.0)
     if len(edges) < 10 or len(push.known) < 10:
         return []
-    gained, blind = (np.diff(each) for each in distance_at(scaled(push, factor_of(clue, "acceleration") or 0), edges))
+    gained, blind = (np.diff(each) for each in distance_at(scaled(push, factor_of(clue, "acceleration") or 1), edges))
     changes = np.diff(pace.at(edges))
     # At a crawl, the car may be reversing.
     whole = (blind < 0.05) & (np.minimum(pace.at(edges[1:]), pace.at(edges[:-1])) > 0.15 * top_of(pace))

@@ -40,6 +40,7 @@ _NOT_THE_ENGINE = vocabulary(
 _ENGINE_UNITS = vocabulary("engine ems ecm")
 _ODOMETER = vocabulary("odometer odo kilometerstand mileage")
 _LENGTHWISE = vocabulary("x long longitudinal lon laengsbeschl")
+_YAW = vocabulary("yaw lacet gier gierrate giergeschw")
 _AVERAGE = vocabulary("avg average")
 _OWNERS = vocabulary(
     "vehicle vehicule vs wheel brake abs esp esc vsc engine ecm ems xmission transmission powertrain kinematics"
@@ -93,7 +94,7 @@ def is_wheel_counter(clue: Clue) -> bool:
         return False
     if clue.corner and clue.dimension in ("", "length"):
         is_wheel = "wheel" in clue.words | clue.message_words
-        return bool(clue.words & {"pulse", "wegimpuls"} or (is_wheel and clue.words & {"counter", "distance"}))
+        return bool(clue.words & {"pulse", "wegimp"} or (is_wheel and clue.words & {"counter", "distance"}))
     return False
 
 
@@ -110,7 +111,26 @@ def is_odometer(clue: Clue) -> bool:
 
 def is_accelerometer(clue: Clue) -> bool:
     """Along the car."""
-    return clue.dimension == "acceleration" and bool(clue.words & _LENGTHWISE) and "wish" not in clue.words
+    # One in g, if taken for m/s², fits none of the usual units of speed.
+    is_unitless = not clue.dimension and "acceleration" in clue.words and clue.signal.scale != 1
+    return (
+        (clue.dimension == "acceleration" or is_unitless)
+        and bool(clue.words & _LENGTHWISE)
+        and "wish" not in clue.words
+    )
+
+
+def is_yaw_rate(clue: Clue) -> bool:
+    words = clue.words
+    is_named = bool(words & _YAW) and (
+        clue.dimension == "rotation rate" or bool(words & {"rate", "speed", "giergeschw"})
+    )
+    return (
+        is_named
+        and _is_measured(clue)
+        and not words & {"angle", "counter"}
+        and not clue.message_words & _OTHER_MESSAGES
+    )
 
 
 def is_displayed(clue: Clue) -> bool:

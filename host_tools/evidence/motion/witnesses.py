@@ -98,6 +98,23 @@ def counted(clue: Clue) -> tuple[Floats, Floats, Floats] | None:
     return starts[whole], ends[whole], counts[whole]
 
 
+def short_lap(clue: Clue) -> str:
+    """How it starts again before its field is full, if it does. Each lap would add ticks that no wheel made."""
+    if clue.series is None or len(raws := clue.series.raws[~clue.series.is_error] % (1 << clue.signal.length)) < 10:
+        return ""
+    size, steps = 1 << clue.signal.length, np.diff(raws.astype(np.int64))
+    laps = np.flatnonzero(steps[1:-1] < -size // 2) + 1
+    # A lost frame makes a step longer too, but not at most laps.
+    beside = np.maximum(steps[laps - 1], steps[laps + 1])
+    unused = size - 1 - int(raws.max())
+    is_longer = steps[laps] + size - beside > unused // 2
+    if unused > 2 and len(laps) and is_longer.mean() > 0.7:
+        stated = clue.signal.maximum
+        if len(laps) > 4 or (stated and stated / clue.signal.scale < size - 3):
+            return f"{clue.name} starts again at about {size - unused} and not at {size}"
+    return ""
+
+
 def _counter(clue: Clue) -> Iterator[Witness]:
     """One that keeps its pace counts frames, not pulses."""
     if (spans := counted(clue)) and len(spans[0]) > 3:

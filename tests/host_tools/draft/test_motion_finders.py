@@ -47,6 +47,10 @@ def zero(t):
     return 0
 
 
+def push(t):
+    return (true(t + 0.05) - true(t - 0.05)) * 10
+
+
 def backs(t):
     return int(0.5 < t < 6.5)
 
@@ -118,7 +122,7 @@ class Trip:
 WHEELS = four("Wheels.WheelSpeed")
 PULSES = four("Pulses.WheelPulse", BYTE, lambda t: int(metres(t) / 0.04) % 256)
 ODOMETER = {"Odometer": ('16@1+ (10,0) [0|0] "m"', lambda t: metres(t) // 10 * 10)}
-ACCELEROMETER = {"AccelLong": ('16@1- (0.01,0) [0|0] "m/s2"', lambda t: (true(t + 0.05) - true(t - 0.05)) * 10)}
+ACCELEROMETER = {"AccelLong": ('16@1- (0.01,0) [0|0] "m/s2"', push)}
 SPEEDS = {
     "alone": ({"VehicleSpeed": (KMH, kmh)}, ()),
     "dead twin": ({"A.VehicleSpeed": (KMH, zero), "B.VehicleSpeed": (KMH, kmh)}, ()),
@@ -126,6 +130,12 @@ SPEEDS = {
     "scale from 29-bit OBD-II": ({"VehicleSpeed": (KMH, lambda t: kmh(t) * 2)}, obd(0x0D, kmh, 0x18DAF110)),
     "unit from the odometer": ({"VehicleSpeed": (BARE, kmh)} | ODOMETER, ()),
     "unit from the accelerometer": ({"VehicleSpeed": (BARE, kmh)} | ACCELEROMETER, ()),
+    "unit from an accelerometer without one": (
+        {"VehicleSpeed": (BARE, kmh), "AccelLong": ('16@1- (0.01,0) [0|0] ""', push)},
+        (),
+    ),
+    "one dead wheel": (WHEELS | {"Wheels.WheelSpeed_RR": (KMH, zero)}, ()),
+    "one wheel with a wrong offset": (WHEELS | {"Wheels.WheelSpeed_RL": (KMH, lambda t: kmh(t) + 8)}, ()),
     "mph for km/h": ({"VehicleSpeed": (MPH, kmh)} | WHEELS, ()),
     "stuck": ({"VehicleSpeed": (KMH, lambda t: 77)} | WHEELS, ()),
     "0 below 30 km/h": ({"VehicleSpeed": (KMH, lambda t: kmh(t) * (kmh(t) > 30))} | WHEELS, ()),
@@ -173,6 +183,8 @@ def test_bursts_and_pauses_are_no_leaps(tmp_path, stamp):
         {"VehicleSpeed": (BARE, kmh)},
         {"VehicleSpeed": (KMH, zero)} | PULSES,
         {"VehicleSpeed": (KMH, zero)} | ODOMETER,
+        {"VehicleSpeed": (KMH, zero), "YawRate": ('16@1- (0.01,0) [0|0] "deg/s"', lambda t: true(t) * np.sin(t))},
+        {"VehicleSpeed": (BARE, kmh), "AccelLong": ('16@1- (0.001,0) [0|0] ""', lambda t: push(t) / 9.81)},
         {"A.VehicleSpeed": (KMH, kmh), "B.VehicleSpeed": (MPH, kmh)},
         {"SpeedLimiter": (KMH, kmh), "CruiseSpeed": (KMH, kmh), "Foo": (KMH, kmh)},
     ],
@@ -271,3 +283,27 @@ def test_a_reverse_switch_is_the_gear_only_while_it_is_on(tmp_path):
     trip = Trip(tmp_path, {"VehicleSpeed": (KMH, kmh), "ReverseLight": (FLAG, backs)})
     assert trip.played("GEAR_SELECTION") == [2]
     assert trip.car.values(trip.frames)[-2:] == [(0.6, 2), (6.5, None)]
+
+
+def test_four_wheels_bear_out_a_steady_speed(tmp_path):
+    shown = Trip(tmp_path, four("Wheels.WheelSpeed", KMH, lambda t: 100 + random.Random(t).random() / 2)).played(SPEED)
+    assert (min(shown), max(shown)) == pytest.approx((100 / 3.6,) * 2, rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("lap", "source"), [(1000, "speeds"), (1024, "counters")])
+def test_counters_that_start_again_early_are_no_ticks(tmp_path, lap, source):
+    pulses = four("Pulses.WheelPulse", '10@1+ (1,0) [0|1000] ""', lambda t: int(metres(t) / 0.04) % lap)
+    pulses = {name: (layout.replace("1000", str(lap - 1)), value) for name, (layout, value) in pulses.items()}
+    assert Trip(tmp_path, pulses | WHEELS).active(TICKS)[0].lines[0].startswith(source)
+
+
+def test_wheels_that_tell_only_their_turns_wait_for_a_radius(tmp_path):
+    trip = Trip(tmp_path, four("Wheels.WheelSpeed", REVS, zero), has_log=False)
+    (waiting,) = speed.speeds(trip.clues, trip.drive)
+    assert waiting.doubts == ["the tires' rolling radius is not known"]
+    assert waiting.lines[0].endswith(f' / 4 * {2 * np.pi / 60:.5f} * RADIUS"')
+
+
+def test_without_a_log_the_wheels_go_before_an_abbreviated_speed(tmp_path):
+    assert "WheelSpeed_FL" in Trip(tmp_path, {"EMS_VS": (KMH, zero)} | WHEELS, has_log=False).names(SPEED)[0]
