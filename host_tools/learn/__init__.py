@@ -1,0 +1,1 @@
+"""`canvhal learn`: asks for one thing at a time, records, and marks."""

@@ -1,0 +1,1 @@
+"""What a person saw at moments of a log."""
