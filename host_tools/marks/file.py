@@ -1,0 +1,84 @@
+"""The marks file: CSV, typed or saved from a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from math import inf
+from pathlib import Path
+
+from canvhal.gateway import code_pages
+from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.text import read_limited
+from canvhal.host_tools.marks.mark import Mark
+from canvhal.host_tools.marks.wording import parse_mark
+
+MAX_BYTES = 1 << 20
+MAX_MARKS = 2000
+# The header is the format's version: another would have other columns.
+_COLUMNS = ["t", "name", "value"]
+_DELIMITERS = ",;\t"
+_TIME = re.compile(r"(?:(\d{1,4}):(?=[0-5]\d(?!\d)))?(\d{1,12}(?:[.,]\d*)?|[.,]\d+) ?s?")
+# A mark may be made just after the last frame.
+_AFTER_THE_END_S = 1.0
+_MOST_PROBLEMS = 20
+
+
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """With their lines, and without blank ones and comments."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(_DELIMITERS + ' "\x1a')]
+    lines = [(number, line) for number, line in lines if not line.lstrip(' "').startswith(("#", "sep="))]
+    # A decimal comma may come before the first semicolon.
+    delimiter = next((each for each in ";\t" if lines and lines[0][1].count(each) >= 2), ",")
+    for number, line in lines:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+        yield number, [" ".join(cell.split()) for cell in cells]
+
+
+def _seconds(text: str, duration: float) -> float:
+    if not (match := _TIME.fullmatch(text)):
+        raise CanvhalError(f"'{text}' is no time. Write the seconds since the log's first frame, as in 4.7")
+    seconds = 60 * int(match[1] or 0) + float(match[2].replace(",", "."))
+    if seconds > duration + _AFTER_THE_END_S:
+        raise CanvhalError(f"{text} is after the log's end. Times count from its first frame, up to {duration:.1f} s")
+    return seconds
+
+
+def _mark(cells: list[str], columns: list[str], duration: float) -> Mark:
+    if any(cells[len(columns) :]):
+        raise CanvhalError(f"it has more than {len(columns)} columns. Is there a decimal comma?")
+    row = dict(zip(columns, cells, strict=False))
+    if lacking := [name for name in _COLUMNS if not row.get(name)]:
+        raise CanvhalError(f"'{lacking[0]}' is missing. A line has {','.join(_COLUMNS)}, as in 4.7,reverse,true")
+    return parse_mark(_seconds(row["t"], duration), row["name"], row["value"])
+
+
+def read_marks(path: Path, duration: float = inf) -> list[Mark]:
+    """By time. `duration` is the log's."""
+    rows, columns = list(_rows(code_pages.decode(read_limited(path, MAX_BYTES)).text)), _COLUMNS
+    if rows and {*_COLUMNS} <= {*(first := [cell.lower() for cell in rows[0][1]])}:
+        rows, columns = rows[1:], first
+    if not 0 < len(rows) <= MAX_MARKS:
+        raise CanvhalError(f"{path}: it has {len(rows)} marks, and needs 1 to {MAX_MARKS}, as in 4.7,reverse,true")
+    marks, problems = [], list[str]()
+    for line, cells in rows:
+        try:
+            marks.append(_mark(cells, columns, duration)._replace(line=line))
+        except CanvhalError as error:
+            problems.append(f"{path}:{line}: {error}")
+        if len(problems) == _MOST_PROBLEMS:
+            problems.append(f"{path}:{line}: the rest was not read")
+            break
+    if problems:
+        raise CanvhalError("\n".join(problems))
+    return sorted(marks, key=lambda mark: mark.t)
+
+
+def marks_text(marks: Iterable[Mark]) -> str:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
+        [_COLUMNS, *((f"{mark.t:.3f}", mark.subject, mark.text) for mark in marks)]
+    )
+    return text.getvalue()
