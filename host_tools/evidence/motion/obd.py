@@ -11,7 +11,7 @@ _ANSWER = 0x41
 _LAYOUTS = {SPEED: (1, 1 / 3.6), ENGINE_SPEED: (2, 0.25)}
 
 
-def _is_answer(stream: Stream) -> bool:
+def is_answer(stream: Stream) -> bool:
     return stream.id >> 8 == 0x18DAF1 if stream.is_extended else 0x7E8 <= stream.id <= 0x7EF
 
 
@@ -19,7 +19,7 @@ def answers(channels: list[Channel], pid: int) -> tuple[Stream, Trace] | None:
     """Of the control unit whose answers vary most. Only single frames that begin with this PID are read."""
     size, step = _LAYOUTS[pid]
     found = []
-    for stream in (each for channel in channels for each in channel.streams.values() if _is_answer(each)):
+    for stream in (each for channel in channels for each in channel.streams.values() if is_answer(each)):
         if stream.data.shape[1] >= 3 + size:
             count, service, asked = stream.data[:, :3].T
             raws = stream.field(31, 8 * size, big_endian=True)
