@@ -92,6 +92,7 @@ def test_standard_input(car):
 
 
 @pytest.mark.parametrize("jump", [YEARS, -YEARS])
+@pytest.mark.slow
 def test_a_jump_of_years_costs_nothing_and_time_never_falls(car, jump, short_tmp):
     log = write_log(car, origin=1e9)
     log.write_text(log.read_text() + write_log(car, "later.log", origin=1e9 + jump).read_text())

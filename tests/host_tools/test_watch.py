@@ -38,6 +38,7 @@ async def showing(pilot, *texts, absent="\0"):
     return screen(pilot.app)
 
 
+@pytest.mark.slow
 def test_values_reasons_events_filter_pause_and_reconnection_in_80_by_24(tmp_path, short_tmp):
     car = Car(tmp_path, DBC, PROFILE + EXTRA)
     arguments = car.profile, "--serve", f"unix:{short_tmp}/link", "--state-dir", short_tmp

@@ -56,6 +56,7 @@ def admits(messages):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_every_mapped_id_gets_in_and_six_let_in_nothing_else(seed):
     chance = random.Random(seed)
     widths = [(11,), (29,), (11, 29)][seed % 3]

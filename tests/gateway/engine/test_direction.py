@@ -148,6 +148,7 @@ def test_a_trucks_gear_in_error_from_the_start_is_not_absent(code, speed):
     assert truck.value("PERF_VEHICLE_SPEED") == speed
 
 
+@pytest.mark.slow
 def test_a_gear_that_never_comes_is_announced_and_fails_check(drive, tmp_path):
     car = drive().go(1.9, 2)
     assert car.history("PERF_VEHICLE_SPEED") == []
@@ -216,6 +217,7 @@ def test_warnings_about_sign_and_age(tmp_path, profile, words):
     assert all(word in remark["text"] and not remark["is_failure"] for word, remark in zip(words, remarks, strict=True))
 
 
+@pytest.mark.slow
 def test_a_draft_has_a_direction_and_no_timeout_from_the_loggers_pause(tmp_path):
     car = Car(tmp_path, DBC.replace("Speed", "VehicleSpeed").replace("Gear", "GearLever"), "")
     frames = [

@@ -101,6 +101,7 @@ def test_a_restarted_android_gets_on_again(tmp_path):
 
 
 @given(st.lists(st.tuples(st.sampled_from([0.5, 2, 3, 7.5]), st.integers(0, 1)), min_size=1, max_size=6))
+@pytest.mark.slow
 def test_android_always_ends_where_the_key_is(tmp_path, turns):
     head_unit = android(tmp_path)
     for seconds, key in turns:

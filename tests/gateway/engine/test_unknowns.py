@@ -135,6 +135,7 @@ def test_a_short_frame_ends_the_signals_beyond_it_at_once(tmp_path):
     ],
     ids=["vector", "text", "constant"],
 )
+@pytest.mark.slow
 def test_an_unsafe_property_is_unavailable_and_the_rest_of_its_profile_works(tmp_path, profile, words):
     car = Car(tmp_path, DBC, profile + '\n[property.NIGHT_MODE]\nvalue = "Light < 9"')
     events = car.replay([car.frame(0, "M")])

@@ -195,6 +195,7 @@ def test_values_between_an_archives_logs_are_not_blamed_on_the_bus(tmp_path):
 
 
 @pytest.mark.parametrize("command", [["check"], ["init", "-o", "draft.toml"]])
+@pytest.mark.slow
 def test_a_piped_log_keeps_its_name_and_its_damage(tmp_path, command):
     (tmp_path / "car.dbc").write_text(DBC)
     drive = candump([(n * 10_000, "can0", 256, 0, bytes(8)) for n in range(50)])

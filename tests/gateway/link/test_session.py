@@ -259,6 +259,7 @@ def test_any_request_body_gets_a_well_formed_answer_or_none(fuzzed, kind, body):
 
 @pytest.mark.fuzz
 @given(st.integers(0x81, 0x8A), st.binary(max_size=40))
+@pytest.mark.slow
 def test_a_client_outlives_any_answer(car, kind, body):
     line = Line(car.plan)
     line.subscribe(GEAR_SELECTION=0)

@@ -70,6 +70,7 @@ DATA = {
 
 
 @given(st.sampled_from(list(DATA)).flatmap(lambda kind: st.tuples(st.just(kind), DATA[kind])))
+@pytest.mark.slow
 def test_the_gateways_codec_agrees_with_construct(value):
     kind, data = value
     built, written = schema.Value.build({"kind": kind, "data": data}), bytearray()

@@ -269,6 +269,7 @@ def check(seed):
     return reached
 
 
+@pytest.mark.slow
 def test_fixed_cars_agree_with_the_manual_in_known_and_unknown_results():
     reached = sum(map(check, range(12)), Counter())
     for use in "FLOAT", "BOOLEAN", "valid", "map":

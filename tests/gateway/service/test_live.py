@@ -134,6 +134,7 @@ def test_a_killed_gateway_shows_as_unavailable_and_a_new_one_takes_over(start, l
             watcher.await_value("GEAR_SELECTION", PARK)
 
 
+@pytest.mark.slow
 def test_a_serial_adapter_that_is_absent_then_unplugged_and_plugged_in_again(start, link, short_tmp):
     cable = NullModem(short_tmp)
     with start("--serve", cable.paths[0]) as (_, bus), Watcher(link) as local:
@@ -170,6 +171,7 @@ def test_a_client_that_stops_reading_holds_up_nobody(start, link, car):
         assert len(watcher.values("GEAR_SELECTION")) == 301
 
 
+@pytest.mark.slow
 def test_one_client_too_many_is_refused_in_words(start, link):
     with start(), Watcher(link):
         others = [socket.socket(socket.AF_UNIX) for _ in range(MAX_CLIENTS - 1)]
@@ -251,6 +253,7 @@ def test_a_setting_survives_a_kill_and_a_damaged_file_is_left_alone(start, link,
         assert (units(), stored.read_text()) == ("KILOMETER", '{"format": 2}')
 
 
+@pytest.mark.slow
 def test_a_sleeping_bus_ends_the_gateway_with_its_own_status(start, car, link):
     car.profile.write_text(car.profile.read_text() + "[power]\nhandshake = false\nshutdown_after = 1\n")
     with start() as (process, bus), Watcher(link):
@@ -280,6 +283,7 @@ def test_a_recording_is_rotated_bounded_and_read_by_can_utils(start, link, tmp_p
     assert (wide[:2], remote) == (["00000301", "[64]"], ["123", "[0]", "remote", "request"])
 
 
+@pytest.mark.slow
 def test_a_full_disk_does_not_stop_the_gateway(start, link):
     with start("--record", "/dev/full") as (_, bus), Watcher(link) as watcher:
         bus.send(packed(257, b"\x03"))

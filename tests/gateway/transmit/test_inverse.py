@@ -142,6 +142,7 @@ EXPRESSIONS = st.recursive(
 @pytest.mark.fuzz
 @settings(deadline=None)
 @given(EXPRESSIONS, st.integers(1, 7))
+@pytest.mark.slow
 def test_a_frame_that_is_sent_reads_as_the_value_that_was_set(expression, value):
     with tempfile.TemporaryDirectory() as folder:
         car = car_with(Path(folder), FAN, f'value = "{expression}", write = "Fan"')

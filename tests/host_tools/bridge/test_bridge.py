@@ -65,6 +65,7 @@ def test_all_twelve_calls_with_the_gateway_coming_late(short_tmp):
         assert changes.is_active()
 
 
+@pytest.mark.slow
 def test_a_restarted_bridge_withdraws_what_the_last_one_said_and_stamps_rise(short_tmp):
     with grpc_client(short_tmp) as client:
         with bridge(short_tmp) as first, gateway(short_tmp) as (_, bus), DemoBus(bus, **DRIVING):

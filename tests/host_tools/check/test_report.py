@@ -41,6 +41,7 @@ def checked(car, frames, android=None, is_verbose=False):
     return report.failures, " ".join(" ".join(lines).split())
 
 
+@pytest.mark.slow
 def test_a_dbcs_repairs_are_listed_with_their_lines(corpus):
     assert (
         "tesla_can.dbc:783: repaired: dropped a value table"
