@@ -18,6 +18,9 @@ class Candidate:
     notes: list[str] = field(default_factory=list)
     # Other tables that it needs, such as {"signal.Speed": ['unit = "m/s"']}.
     tables: dict[str, list[str]] = field(default_factory=dict)
+    # One sentence on what would settle it, where that differs from the property's usual advice.
+    advice: str = ""
+    is_from_marks: bool = False
 
     def __post_init__(self) -> None:
         if any(clue.is_absent for clue in self.clues):

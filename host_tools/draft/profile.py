@@ -1,7 +1,7 @@
 """Gathers the candidates, tries the best of them against the log, and gives the profile's text."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +12,10 @@ from canvhal.host_tools.draft.finders import FINDERS
 from canvhal.host_tools.draft.inclusion import Inclusion
 from canvhal.host_tools.draft.message_tables import MessageTables
 from canvhal.host_tools.draft.sheet import DEMANDED, Sheet
+from canvhal.host_tools.draft.teaching import Lesson, teach
 from canvhal.host_tools.draft.trial import try_out
-from canvhal.host_tools.evidence.drive import find_drive
+from canvhal.host_tools.evidence.clue import Clue
+from canvhal.host_tools.evidence.drive import Drive, find_drive
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
 from canvhal.host_tools.traffic.capture import Capture
 
@@ -25,6 +27,8 @@ class Draft(NamedTuple):
     # For each property: what was chosen, or why nothing was.
     summary: list[str]
     mapped: int
+    # The text of each DBC that must be written beside it.
+    databases: Mapping[Path, str] = {}
 
 
 def _summary(rows: Iterable[tuple[str, str]], verdicts: dict[str, Verdict]) -> list[str]:
@@ -37,6 +41,17 @@ def _summary(rows: Iterable[tuple[str, str]], verdicts: dict[str, Verdict]) -> l
     ]
 
 
+def _first_sheet(
+    buses: list[ChosenBus], capture: Capture | None, encoding: str | None
+) -> tuple[Sheet, list[Clue], Drive]:
+    own = grouped(buses, encoding)
+    clues = clues_on(own)
+    drive = find_drive(clues, list(capture.channels.values()) if capture else [])
+    order = dict.fromkeys([*DEMANDED, *(FINDERS if own else ())])
+    candidates = {name: list(FINDERS[name](clues, drive)) for name in order}
+    return Sheet(own, candidates, MessageTables(clues), [note for bus in own for note in bus.losses()]), clues, drive
+
+
 def draft_profile(
     buses: list[ChosenBus],
     output: Path,
@@ -45,12 +60,7 @@ def draft_profile(
     built_in: BuiltIn | None = None,
     encoding: str | None = None,
 ) -> Draft:
-    own = grouped(buses, encoding)
-    clues = clues_on(own)
-    drive = find_drive(clues, list(capture.channels.values()) if capture else [])
-    order = dict.fromkeys([*DEMANDED, *FINDERS])
-    notes = [note for bus in own for note in bus.losses()]
-    sheet = Sheet(own, {name: list(FINDERS[name](clues, drive)) for name in order}, MessageTables(clues), notes)
+    sheet, clues, _ = _first_sheet(buses, capture, encoding)
     verdicts = try_out(sheet, log, capture)
     if built_in and log and capture:
         inclusion = Inclusion(built_in, sheet, clues, log, capture)
@@ -60,3 +70,9 @@ def draft_profile(
             )
         sheet.notes.append(f"The built-in profile {built_in.name} is not included, as {inclusion.objection}.")
     return Draft(sheet.text(output.parent), sheet.notes + _summary(sheet.summary(), verdicts), sheet.mapped)
+
+
+def teach_profile(buses: list[ChosenBus], output: Path, lesson: Lesson, encoding: str | None = None) -> Draft:
+    sheet, clues, drive = _first_sheet(buses, lesson.capture, encoding)
+    verdicts, databases = teach(sheet, clues, drive.speed, lesson)
+    return Draft(sheet.text(output.parent), sheet.notes + _summary(sheet.summary(), verdicts), sheet.mapped, databases)

@@ -11,6 +11,7 @@ from canvhal.host_tools.draft.message_tables import MessageTables
 from canvhal.host_tools.draft.toml_text import comment, header, switched_off
 from canvhal.host_tools.evidence.advice import advice_for
 from canvhal.host_tools.evidence.judging import DIRECTION
+from canvhal.host_tools.marks.mark import KEY
 
 HEADING = ["# Drafted by `canvhal init`. Check each value against the car before you rely on it.", "format = 1"]
 # Each of these is active, or has a sentence on what to do.
@@ -24,18 +25,28 @@ _RUNNERS_UP = 3
 
 
 def _table_of(name: str) -> str:
-    return name if name == DIRECTION else f"property.{name}"
+    return {DIRECTION: DIRECTION, KEY: "keys.learnt"}.get(name, f"property.{name}")
+
+
+def _advice(name: str, best: Candidate) -> str:
+    """For one that is left out. It starts with a space."""
+    return f" {best.advice}" if best.advice else f" {advice_for(name)}" * (name in DEMANDED)
 
 
 def _block(name: str, candidates: list[Candidate]) -> list[str]:
     best, *others = candidates
+    if not best.clues:
+        return comment(" ".join([f"{name}: {best.doubts[0]}.{_advice(name, best)}", *best.notes]))
     notes = [*best.notes, *(f"{clue.name}: {clue.signal.comment}" for clue in best.clues[:1] if clue.signal.comment)]
     for other in others[:_RUNNERS_UP]:
-        notes.append(f"Also possible: {other.names}" + "".join(f" ({doubt})" for doubt in other.doubts[:1]))
+        why = "".join(f" ({doubt})" for doubt in other.doubts[:1])
+        notes += [f"Also possible: {other.names}{why}" if other.clues else f"Not found: {other.doubts[0]}."]
     body = [header(_table_of(name)), *best.lines]
     if best.doubts:
-        notes.append(f"Left out, as {best.doubts[0]}." + f" {advice_for(name)}" * (name in DEMANDED))
+        notes.append(f"Left out, as {best.doubts[0]}.{_advice(name, best)}")
         body = switched_off(body + [line for table, lines in best.tables.items() for line in (header(table), *lines)])
+    else:
+        notes += [best.advice] * bool(best.advice)
     return [line for note in notes for line in comment(note)] + body
 
 
@@ -106,10 +117,11 @@ class Sheet:
         """Each property that was found or is demanded, and what became of it."""
         ranking = self.ranking
         for name in self.candidates:
-            best, advice = ranking[name][0] if name in ranking else None, f" {advice_for(name)}" * (name in DEMANDED)
-            if best and not best.doubts:
+            if not (best := ranking[name][0] if name in ranking else None):
+                yield from [(name, f"nothing found. {advice_for(name)}")] * (name in DEMANDED)
+            elif not best.doubts:
                 yield name, best.names
-            elif best:
-                yield name, f"left out: {best.names}, as {best.doubts[0]}.{advice}"
-            elif advice:
-                yield name, f"nothing found.{advice}"
+            elif best.clues:
+                yield name, f"left out: {best.names}, as {best.doubts[0]}.{_advice(name, best)}"
+            else:
+                yield name, f"left out, as {best.doubts[0]}.{_advice(name, best)}"

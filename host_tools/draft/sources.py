@@ -11,7 +11,7 @@ from canvhal.host_tools.draft.choice_text import choice_lines
 from canvhal.host_tools.draft.shelf import Shelf, message_names
 from canvhal.host_tools.evidence.fit import lengths_in
 from canvhal.host_tools.evidence.overlap import is_diagnostic, overlap_of
-from canvhal.host_tools.traffic.capture import Capture, Channel, Report, read_capture
+from canvhal.host_tools.traffic.capture import Capture, Report, read_capture
 
 
 class Sources(NamedTuple):
@@ -20,18 +20,18 @@ class Sources(NamedTuple):
     built_in: BuiltIn | None = None
 
 
-def _wanted(capture: Capture, name: str | None) -> dict[str, Channel]:
+def only_channel(capture: Capture, name: str | None) -> Capture:
     if name is not None and name not in capture.channels:
         names = ", ".join(capture.channels)
         raise CanvhalError(f"the log has no channel '{name}', only {names}.{did_you_mean(name, capture.channels)}")
-    return capture.channels if name is None else {name: capture.channels[name]}
+    return capture if name is None else replace(capture, channels={name: capture.channels[name]})
 
 
 def is_unusable(shelf: Shelf, capture: Capture, channel: str | None) -> bool:
     """Whether only files were named, and they describe no frame at all. That is bad input, and not a poor fit."""
     if shelf.has_folder or not shelf.entries:
         return False
-    channels = _wanted(capture, channel).values()
+    channels = only_channel(capture, channel).channels.values()
     return not any(overlap_of(lengths_in(each.outlines), one).described for each in shelf.entries for one in channels)
 
 
@@ -42,13 +42,13 @@ def _frames(capture: Capture) -> int:
 def _read_and_choose(shelf: Shelf, log: str, channel: str | None, report: Report) -> tuple[Capture, list[Choice]]:
     names = message_names(shelf.entries) or built_in_names()
     capture = read_capture(log, names, report)
-    choices = choose(shelf, [*_wanted(capture, channel).values()])
+    choices = choose(shelf, [*only_channel(capture, channel).channels.values()])
     # In a log that has only messages' names, those that two files give different ids were skipped, with a warning.
     used = [trial.entry for choice in choices for trial in choice.used]
     if capture.warnings and used and message_names(used) != names:
         again = read_capture(log, message_names(used), report)
         if _frames(again) != _frames(capture) and channel in (None, *again.channels):
-            return again, choose(replace(shelf, entries=used), [*_wanted(again, channel).values()])
+            return again, choose(replace(shelf, entries=used), [*only_channel(again, channel).channels.values()])
     return capture, choices
 
 
@@ -57,7 +57,7 @@ def sources_for(shelf: Shelf, log: str, channel: str | None, report: Report, say
     for line in (*capture.warnings, *choice_lines(shelf, choices)):
         say(line)
     buses = [bus for choice in choices for bus in choice.buses()]
-    if not (built_in := fitting_built_in(replace(capture, channels=_wanted(capture, channel)))):
+    if not (built_in := fitting_built_in(only_channel(capture, channel))):
         return Sources(buses, capture)
     # What a tester asked for in the log may not be there on the next drive.
     ids = [each for choice in choices for trial in choice.used for each in trial.fit.ids]

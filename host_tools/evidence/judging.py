@@ -12,12 +12,12 @@ from canvhal.gateway.profile.signals import SignalRef
 from canvhal.gateway.vhal.catalogue import area_name
 from canvhal.host_tools.evidence.advice import advice_for, manoeuvre_for
 from canvhal.host_tools.evidence.clue import Clue, clues_of
-from canvhal.host_tools.evidence.drive import Drive, find_drive
+from canvhal.host_tools.evidence.drive import find_drive
 from canvhal.host_tools.evidence.judges import JUDGES
 from canvhal.host_tools.evidence.playback import Playback
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
-from canvhal.host_tools.traffic.capture import Capture, Channel, Report, merged
+from canvhal.host_tools.traffic.capture import Capture, Channel, merged
 
 DIRECTION = "direction"
 _SPEED = "PERF_VEHICLE_SPEED"
@@ -51,12 +51,11 @@ def _cannot_tell(why: str, next_step: str = "") -> Verdict:
 
 
 class _Trial:
-    def __init__(self, builder: Builder, playback: Playback, channels: dict[int, Channel], drive: Drive | None) -> None:
+    def __init__(self, builder: Builder, playback: Playback, channels: dict[int, Channel]) -> None:
         self._builder, self._playback = builder, playback
         clues = clues_of(builder.index, channels or {0: Channel("", {})}, builder.tables.options)
-        self._drive = drive or find_drive(clues, list(channels.values()))
-        # A ready drive has clues of its own, and a judge must know them for the signals that it reads.
-        self._clues = {_key(clue.ref): clue for clue in (*clues, *self._drive.witnesses)}
+        self._drive = find_drive(clues, list(channels.values()))
+        self._clues = {_key(clue.ref): clue for clue in clues}
         # By a cell's handle, or DIRECTION. Only what a single expression gives is here.
         self._inputs: dict[object, list[int]] = {}
         for rule in builder.plan["rules"]:
@@ -143,38 +142,21 @@ class _Trial:
         yield Judgement(DIRECTION, "", verdict)
 
 
-def judge_playback(
-    builder: Builder, playback: Playback, channels: dict[int, Channel], drive: Drive | None = None
-) -> list[Judgement]:
+def judge_playback(builder: Builder, playback: Playback, channels: dict[int, Channel]) -> list[Judgement]:
     """One for each area of each property, and one for the direction of a profile that has it or a speed."""
-    trial = _Trial(builder, playback, channels, drive)
+    trial = _Trial(builder, playback, channels)
     return [*(each for cell in playback.cells for each in trial.of_cell(cell)), *trial.of_direction()]
 
 
-def judge_areas(
-    builder: Builder,
-    log: str,
-    capture: Capture,
-    channels: Mapping[str, str] | None = None,
-    drive: Drive | None = None,
-    report: Report = lambda _: None,
-) -> list[Judgement]:
-    """`channels` gives bus names by channel, as --channel does. A drive is found if none is given."""
-    playback = Playback(builder, log, channels or {}, capture.duration, report)
-    return judge_playback(builder, playback, channels_by_bus(playback, capture), drive)
-
-
-def judge_profile(
-    builder: Builder,
-    log: str,
-    capture: Capture,
-    channels: Mapping[str, str] | None = None,
-    drive: Drive | None = None,
-    report: Report = lambda _: None,
-) -> dict[str, Verdict]:
-    """As `judge_areas`, with the verdict of each property's worst area."""
+def worst_verdicts(builder: Builder, playback: Playback, capture: Capture) -> dict[str, Verdict]:
+    """Of each property's worst area."""
     verdicts: dict[str, Verdict] = {}
-    judgements = judge_areas(builder, log, capture, channels, drive, report)
+    judgements = judge_playback(builder, playback, channels_by_bus(playback, capture))
     for name, area, verdict in sorted(judgements, key=lambda each: _WORST_FIRST.index(each.verdict.outcome)):
         verdicts.setdefault(name, verdict._replace(why=f"{area}: {verdict.why}") if area else verdict)
     return verdicts
+
+
+def judge_profile(builder: Builder, log: str, capture: Capture, channels: Mapping[str, str]) -> dict[str, Verdict]:
+    """`channels` gives bus names by channel, as --channel does."""
+    return worst_verdicts(builder, Playback(builder, log, channels, capture.duration), capture)

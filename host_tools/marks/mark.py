@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 # Names that are no property. Reverse is 1 or 0. A turn is 1 to the left, -1 to the right, and 0 straight on.
 REVERSE, TURN = "reverse", "turn"
-SPEED = "PERF_VEHICLE_SPEED"
+SPEED, GEAR = "PERF_VEHICLE_SPEED", "GEAR_SELECTION"
 # Its value is the code of the key that is held, or 0 for none.
 KEY = "HW_KEY_INPUT"
 

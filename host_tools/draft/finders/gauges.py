@@ -17,6 +17,11 @@ from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome
 from canvhal.host_tools.evidence.words import PLACE_WORDS, WHEELS, meanings
 
+# Android demands limits, and no bus tells them.
+TIRE_LIMITS = ["min = 180", "max = 320"]
+TIRE_LIMITS_NOTE = (
+    "`min` and `max` span most cars. Put in the recommended range in kPa, from the label in the door frame."
+)
 _LEFT = "(?:remaining|remain|rem|left|available)"
 _FUEL = Phrase(
     f"""fuel | (fuel|gas)(tank)?(level|lvl|gauge|amount|volume|quantity|{_LEFT}) | fllvl | {_LEFT}fuel
@@ -243,10 +248,10 @@ def tire_pressures(clues: list[Clue], drive: Drive) -> Iterator[Candidate]:
 
 
 def _all_tires(tires: list[Candidate]) -> Candidate:
-    # Android demands limits, and no bus tells them.
-    lines = ["min = 180", "max = 320"]
-    lines += [f"area.{wheel} = {{ {', '.join(tire.lines)} }}" for wheel, tire in zip(WHEELS, tires, strict=True)]
-    notes = ["`min` and `max` span most cars. Put in the recommended range in kPa, from the label in the door frame."]
+    lines = TIRE_LIMITS + [
+        f"area.{wheel} = {{ {', '.join(tire.lines)} }}" for wheel, tire in zip(WHEELS, tires, strict=True)
+    ]
+    notes = [TIRE_LIMITS_NOTE]
     notes += [f"{wheel}: {note}" for wheel, tire in zip(WHEELS, tires, strict=True) for note in tire.notes]
     # One sensor may be silent: `valid` keeps that tire UNAVAILABLE.
     silent = [tire for tire in tires if idle_code(tire.clues[0]) and len(tire.doubts) == 1]

@@ -68,7 +68,7 @@ def failed(report):
 
 
 def test_a_right_profile_is_confirmed(tmp_path, log):
-    verdicts = judge_profile(compile_profile(Car(tmp_path, DBC, RIGHT).profile), log, capture.read_capture(log))
+    verdicts = judge_profile(compile_profile(Car(tmp_path, DBC, RIGHT).profile), log, capture.read_capture(log), {})
     names = "PERF_VEHICLE_SPEED", "GEAR_SELECTION", "PARKING_BRAKE_ON", "direction"
     assert {name: each.outcome for name, each in verdicts.items()} == dict.fromkeys(names, Outcome.CONFIRMED)
 

@@ -1,0 +1,106 @@
+"""The fields that a search found, as an ordinary DBC for each channel."""
+
+from collections import OrderedDict, defaultdict
+from collections.abc import Iterable
+from itertools import count
+
+from cantools.database.can import Database, Message, Signal
+from cantools.database.conversion import BaseConversion
+from cantools.typechecking import Choices
+
+from canvhal.gateway.vhal import catalogue, units
+from canvhal.host_tools.discovery.field import Field
+from canvhal.host_tools.discovery.finding import Finding
+from canvhal.host_tools.marks.mark import KEY
+from canvhal.host_tools.traffic.capture import Channel, Stream
+
+# A message that comes less often, or less regularly, is given no cycle time.
+_SLOWEST_CYCLE_S = 1.0
+_FEWEST_FRAMES = 10
+
+
+def android_unit(finding: Finding) -> units.Unit | None:
+    if finding.name == "WHEEL_TICK":
+        return None if finding.is_counter else units.find("m/s")
+    known = catalogue.properties().get(finding.name)
+    return units.find(known.unit or "") if known and not finding.codes else None
+
+
+def result_of(name: str, value: float) -> str | int:
+    """A state's name, or its number if it has none."""
+    known = catalogue.properties().get(name)
+    if known is None or name == KEY or known.value_type == "BOOLEAN":
+        return "true" if value else "false"
+    return next((member for member, number in known.members.items() if number == value), int(value))
+
+
+def _conversion(finding: Finding) -> tuple[BaseConversion, str | None]:
+    if finding.codes or finding.is_counter:
+        named = {} if finding.fields[1:] else finding.codes
+        choices: Choices = OrderedDict((code, str(result_of(finding.name, named[code]))) for code in sorted(named))
+        return BaseConversion.factory(choices=choices or None), None
+    own = android_unit(finding)
+    # As on the dial, and in most DBCs.
+    factor, unit = (3.6, "km/h") if own and own.dimension == "speed" else (1, own.symbol if own else None)
+    scale, offset = (float(f"{factor * each:.7g}") for each in (finding.scale, finding.offset))
+    return BaseConversion.factory(scale, offset), unit and unit.replace("°", "deg")
+
+
+class LearntDatabases:
+    def __init__(self, taken: Iterable[str]) -> None:
+        """`taken` are the names of the other databases' signals and messages."""
+        self._taken = set(taken)
+        self._signals: dict[Channel, dict[Stream, dict[object, Signal]]] = defaultdict(lambda: defaultdict(dict))
+
+    def _new_name(self, wish: str) -> str:
+        name = next(each for n in count(1) if (each := wish + f"_{n}" * (n > 1)) not in self._taken)
+        self._taken.add(name)
+        return name
+
+    def _name_of(self, finding: Finding, field: Field) -> str:
+        if field.clue:
+            return field.clue.name
+        signals, page = self._signals[field.channel][field.stream], field.page
+        if page and page[:2] not in signals:
+            name = self._new_name(f"Page{field.stream.id:X}")
+            signals[page[:2]] = Signal(name, page.start, page.length, is_multiplexer=True)
+        # Wheels whose places are open share a field.
+        if (key := (finding.name, finding.area * (finding.name != "WHEEL_TICK"), field)) not in signals:
+            words = f"{finding.name.removeprefix('PERF_').replace(KEY, 'KEY')}_{finding.area}".title().split("_")
+            conversion, unit = _conversion(finding)
+            signals[key] = Signal(
+                self._new_name("".join(words)),
+                field.start,
+                field.length,
+                "big_endian" if field.big_endian else "little_endian",
+                field.is_signed,
+                conversion=conversion,
+                unit=unit,
+                multiplexer_ids=[page.value] if page else None,
+                multiplexer_signal=signals[page[:2]].name if page else None,
+            )
+        return signals[key].name
+
+    def add(self, finding: Finding) -> list[str]:
+        """The name of a signal for each of its fields."""
+        return [self._name_of(finding, each) for each in finding.fields]
+
+    def _message(self, stream: Stream, signals: list[Signal]) -> Message:
+        is_periodic = len(stream.times) >= _FEWEST_FRAMES and stream.period <= _SLOWEST_CYCLE_S
+        return Message(
+            stream.id,
+            self._new_name(f"Message{stream.id:X}"),
+            stream.length,
+            signals,
+            cycle_time=max(1, round(1000 * stream.period)) if is_periodic else None,
+            is_extended_frame=stream.is_extended,
+            strict=False,
+        )
+
+    def texts(self) -> dict[Channel, str]:
+        """Call once, when all findings are added."""
+        return {
+            channel: Database([self._message(*each) for each in messages], strict=False).as_dbc_string()
+            for channel, streams in self._signals.items()
+            for messages in [[(stream, [*signals.values()]) for stream, signals in streams.items()]]
+        }
