@@ -24,7 +24,7 @@ class Result(NamedTuple):
         return found
 
 
-def _run(command: list[str], *arguments: object, allowed: tuple[int, ...]) -> subprocess.CompletedProcess[str]:
+def run_checked(command: list[str], *arguments: object, allowed: tuple[int, ...]) -> subprocess.CompletedProcess[str]:
     result = subprocess.run([*command, *map(str, arguments)], capture_output=True, text=True)
     if result.returncode not in allowed or "Traceback" in result.stderr:
         raise RuntimeError(f"{' '.join(result.args)} ended with {result.returncode}:\n{result.stderr}")
@@ -33,11 +33,13 @@ def _run(command: list[str], *arguments: object, allowed: tuple[int, ...]) -> su
 
 def draft_and_score(command: list[str], car: Car, dbc: Path, profile: Path) -> Result:
     started = time.monotonic()
-    init = _run(command, "init", "--dbc", dbc, "--log", car.log, "--output", profile, "--force", allowed=(0, 1, 2))
+    init = run_checked(
+        command, "init", "--dbc", dbc, "--log", car.log, "--output", profile, "--force", allowed=(0, 1, 2)
+    )
     seconds = time.monotonic() - started
     if init.returncode:
         return Result(score(car, {}), seconds, remark=f"no draft, status {init.returncode}")
-    replay = _run(command, "replay", car.log, "--profile", profile, "--format", "jsonl", allowed=(0,))
-    check = _run(command, "check", "--profile", profile, "--android", 15, allowed=(0, 1))
+    replay = run_checked(command, "replay", car.log, "--profile", profile, "--format", "jsonl", allowed=(0,))
+    check = run_checked(command, "check", "--profile", profile, "--android", 15, allowed=(0, 1))
     checksums = sum("checksum" in message.get("integrity", {}) for message in load_plan(str(profile))["messages"])
     return Result(score(car, shown_by(profile, replay.stdout)), seconds, checksums, not check.returncode)
