@@ -4,7 +4,7 @@ import numpy as np
 
 from canvhal.host_tools.discovery.field import Page
 from canvhal.host_tools.evidence.motion.obd import is_answer
-from canvhal.host_tools.traffic.arrays import Bytes, Floats
+from canvhal.host_tools.traffic.arrays import Bytes, Floats, Integers
 from canvhal.host_tools.traffic.capture import Stream
 
 _WINDOW = 1500
@@ -19,12 +19,12 @@ def _flips(before: Bytes, after: Bytes) -> Floats:
     return np.asarray(np.unpackbits(before ^ after, axis=1, bitorder="little").mean(axis=0), float)
 
 
-def _goes_round(codes: Bytes) -> bool:
+def _goes_round(codes: Integers) -> bool:
     values, counts = np.unique(codes, return_counts=True)
     if not 2 <= len(values) <= _MOST_PAGES or np.median(counts) < _FEWEST_TURNS or np.mean(np.diff(codes) != 0) < 0.45:
         return False
     # Most codes have one usual successor, even where frames were lost.
-    pairs, repeats = np.unique(codes[:-1].astype(int) << 8 | codes[1:], return_counts=True)
+    pairs, repeats = np.unique(codes[:-1] << 8 | codes[1:], return_counts=True)
     usual = np.zeros(256)
     np.maximum.at(usual, pairs >> 8, repeats)
     return bool(usual.sum() > (0.7 if len(values) == 2 else 0.55) * len(codes))
@@ -40,7 +40,10 @@ def pages_of(stream: Stream, aside: frozenset[int]) -> list[Page]:
     by_frame, found = _flips(frames[:-1], frames[1:]), []
     for byte in np.flatnonzero(by_frame.reshape(-1, 8).max(axis=1) > 0.3).tolist():
         for low, length in _PLACES:
-            own, codes = range(8 * byte + low, 8 * byte + low + length), frames[:, byte] >> low & (1 << length) - 1
+            own, codes = (
+                range(8 * byte + low, 8 * byte + low + length),
+                frames[:, byte].astype(int) >> low & (1 << length) - 1,
+            )
             if aside.intersection(own) or not _goes_round(codes):
                 continue
             order = np.argsort(codes, kind="stable")

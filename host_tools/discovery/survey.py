@@ -39,6 +39,7 @@ class Survey:
         self._aside: dict[Stream, frozenset[int]] = {}
         self._pages: dict[Stream, list[Page]] = {}
         self._frames: dict[tuple[Stream, Page], Stream] = {}
+        self._levels: dict[tuple[Stream, Page | None], dict[int, int]] = {}
         for done, (_, stream) in enumerate(self.streams, 1):
             self._aside[stream] = find_protection(stream, None).bits
             self._pages[stream] = pages_of(stream, self._aside[stream])
@@ -63,8 +64,24 @@ class Survey:
         return self._frames[stream, page]
 
     def taken(self, stream: Stream) -> frozenset[int]:
-        """The bits that no field can have: those set aside, and its multiplexer."""
+        """The bits that no field of a page can have: those set aside, and its multiplexer."""
         return self.aside(stream).union(*(range(each.start, each.start + each.length) for each in self.pages(stream)))
+
+    def levels(self, stream: Stream, page: Page | None) -> dict[int, int]:
+        """The bits that never change, with their values."""
+        if (stream, page) not in self._levels:
+            frames = self.frames(stream, page)
+            data = frames.data[frames.lengths >= frames.length, : frames.length]
+            ever, always = (
+                np.unpackbits(each.reduce(data), bitorder="little") for each in (np.bitwise_or, np.bitwise_and)
+            )
+            self._levels[stream, page] = {bit: int(ever[bit]) for bit in np.flatnonzero(ever == always).tolist()}
+        return self._levels[stream, page]
+
+    def is_big_endian(self, channel: Channel, stream: Stream) -> bool:
+        """Whether most of its numbers are, or else most of its channel's."""
+        wide = [each for each in self.fields if each.channel is channel and each.length > 9]
+        return sum((2 * each.big_endian - 1) * (4 if each.stream is stream else 1) for each in wide) >= 0
 
     @cached_property
     def signals(self) -> list[Field]:
@@ -91,7 +108,10 @@ class Survey:
         frames = self.frames(stream, page)
         if len(frames.times) < 2 or not frames.length:
             return
-        for cut in cuts_of(frames.data[frames.lengths >= frames.length, : frames.length], self.taken(stream)):
+        for cut in cuts_of(
+            frames.data[frames.lengths >= frames.length, : frames.length],
+            self.taken(stream) if page else self.aside(stream),
+        ):
             yield Field(channel, stream, *cut, page=page)
             if cut.length >= _SHORTEST_SIGNED and _crosses_zero(frames, *cut):
                 yield Field(channel, stream, *cut, is_signed=True, page=page)

@@ -1,0 +1,158 @@
+"""Finds a number other than the speed. It may have any offset, and may hardly change in a log."""
+
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+
+import numpy as np
+
+from canvhal.host_tools.discovery.dial import Dial, Fit, Guesses
+from canvhal.host_tools.discovery.ends import taller, whole_bytes, widened
+from canvhal.host_tools.discovery.field import Field
+from canvhal.host_tools.discovery.finding import Finding
+from canvhal.host_tools.discovery.readings import raws_at, reading_of
+from canvhal.host_tools.discovery.scales import Kind, android_unit, kind_of, stated
+from canvhal.host_tools.discovery.stories import LEAD, doubted, judged, overlap, stories_of
+from canvhal.host_tools.discovery.survey import Survey
+from canvhal.host_tools.marks.mark import Mark
+from canvhal.host_tools.traffic.arrays import Floats
+
+_TOLERANCE = 0.04
+# Lines are tried this many errors of a mark to each side of the best one.
+_AROUND = np.linspace(-3, 3, 13)
+_CUSTOMARY_SHARE, _PROPORTIONAL_SHARE, _FREE_SHARE = 0.6, 0.25, 0.15
+_SCALE_RANGE = np.log(1000)
+_MOST_ANCHORS = 8
+_LONGEST_WAIT_S = 45
+
+
+def gauge_fields(survey: Survey, marks: list[Mark]) -> Iterator[Field]:
+    longest = 24 if kind_of(marks).is_count else 16
+    for field in survey.fields:
+        if reading_of(survey, field):
+            yield field
+            yield from taller(survey, field, longest)
+    yield from (each for each in whole_bytes(survey) if each.length <= longest)
+
+
+def _errors(dial: Dial, kind: Kind) -> Floats:
+    return np.asarray(0.5 * dial.steps + 0.01 * np.abs(dial.values) * (not kind.is_count))
+
+
+def _known_lines(field: Field, dial: Dial, kind: Kind) -> Guesses:
+    if given := stated(field, android_unit(dial.marks[0].name)):
+        return Guesses.of(*given, 1, 0.95, 1)
+    scales, offsets = np.array(kind.scales, float)[:, None], np.array(kind.offsets, float)
+    usual = Guesses.of(scales, offsets, 1, _CUSTOMARY_SHARE / max(scales.size * offsets.size, 1), 1)
+    signal = field.clue.signal if field.clue else None
+    return usual | Guesses.of(signal.scale, signal.offset, 1, 0.3, 1) if signal else usual
+
+
+def _fitted_lines(dial: Dial, kind: Kind, raws: Floats) -> Iterator[Guesses]:
+    """Around the best line through 0, and around the best through two marks."""
+    seen = np.flatnonzero(~np.isnan(raws))
+    seen = seen[np.argsort(dial.values[seen])][np.unique(np.linspace(0, len(seen) - 1, _MOST_ANCHORS).astype(int))]
+    raws, values, errors = raws[seen], dial.values[seen], _errors(dial, kind)[seen]
+
+    def miss(scale: float, offset: float) -> float:
+        return float(np.minimum(np.abs(raws * scale + offset - values) / errors, 6).sum())
+
+    if anchors := np.flatnonzero(raws * values).tolist():
+        at = min(anchors, key=lambda at: miss(values[at] / raws[at], 0))
+        share = min(errors[at] / abs(values[at]), 0.3)
+        scales = values[at] / raws[at] * np.exp(share * np.linspace(-4, 4, 33))
+        yield Guesses.of(scales, 0, 1, _PROPORTIONAL_SHARE * share / 4 / _SCALE_RANGE, 0)
+    pairs = [(a, b) for a, b in combinations(range(len(raws)), 2) if raws[a] != raws[b] and values[a] != values[b]]
+    if pairs:
+        slopes = [(values[b] - values[a]) / (raws[b] - raws[a]) for a, b in pairs]
+        costs = [miss(slope, values[a] - slope * raws[a]) for slope, (a, _) in zip(slopes, pairs, strict=True)]
+        near = [pair for pair, cost in zip(pairs, costs, strict=True) if cost <= min(costs) + 2]
+        a, b = max(near, key=lambda pair: values[pair[1]] - values[pair[0]])
+        first, second = values[a] + errors[a] * _AROUND[:, None], values[b] + errors[b] * (_AROUND + 0.01)
+        scales, cell = (second - first) / (raws[b] - raws[a]), errors[a] * errors[b] / 4
+        prior = _FREE_SHARE * cell / (values[b] - values[a]) / _SCALE_RANGE / (kind.high - kind.low)
+        yield Guesses.of(scales, first - scales * raws[a], 1, prior, 0)
+
+
+def _is_possible(fit: Fit, kind: Kind) -> bool:
+    reading, (low, high), margin = fit.reading, fit.ends, 0.15 * (kind.high - kind.low)
+    is_inside = kind.low - margin <= low and high <= kind.high + 2 * margin
+    may_leap = kind.steepest * (min(reading.period, 1) + 0.1) + 2 * reading.grain * abs(fit.scale)
+    wraps = reading.field.length >= 6 and reading.leap > 0.8 * 2**reading.field.length
+    if kind.is_count:
+        steps = np.diff(fit.curve[~np.isnan(fit.curve)])
+        is_inside &= not (steps < 0).any() and reading.leap * fit.scale < 2
+    return bool(is_inside and fit.scale and not wraps and reading.leap * abs(fit.scale) <= may_leap)
+
+
+def _fits(survey: Survey, dial: Dial, kind: Kind, fields: Iterable[Field]) -> Iterator[Fit]:
+    errors = _errors(dial, kind)
+    for field in dict.fromkeys(each for each in fields if each.length >= 3):
+        guesses, at_marks = _known_lines(field, dial, kind), raws_at(survey, field, dial.times, _LONGEST_WAIT_S)
+        if not len(known := at_marks[~np.isnan(at_marks)]):
+            continue
+        if not np.ptp(known):
+            # Most bytes of a bus never change, and are not worth a closer look.
+            shown = known[0] * guesses.scales + guesses.offsets
+            if not (np.abs(shown[:, None] - dial.values) <= 3 * errors + np.abs(guesses.scales[:, None])).any():
+                continue
+        if not (reading := reading_of(survey, field)):
+            continue
+        raws = dial.raws(survey, reading)
+        if np.ptp(known) and reading.levels > 3 and not np.isnan(middle := raws[:, raws.shape[1] // 4]).all():
+            for more in _fitted_lines(dial, kind, middle):
+                guesses |= more
+        if len(guesses.scales):
+            fit = dial.fit(reading, raws, guesses, spread=not kind.is_count)
+            if _is_possible(fit, kind):
+                yield fit
+
+
+def _slack(fit: Fit, dial: Dial, kind: Kind) -> float:
+    share = 0 if kind.is_count or len(kind.offsets) > 1 else _TOLERANCE
+    return float(max(kind.slack, share * np.abs(fit.ends).max(), dial.steps.min() / 2))
+
+
+def _finding(survey: Survey, fit: Fit, mark: Mark, kind: Kind) -> Finding:
+    highest = max((kind.low - fit.offset) / fit.scale, (kind.high - fit.offset) / fit.scale)
+    field, added = widened(survey, fit.reading.field, highest, has_offset=fit.custom <= 0.6 and fit.offset != 0)
+    finding = Finding(mark.name, mark.area, [field], scale=fit.scale, offset=fit.offset - added * fit.scale + 0.0)
+    finding.invalid_codes = [code + added for code in fit.reading.strays]
+    finding.notes.append(
+        f"It was seen from {fit.ends[0]:.6g} to {fit.ends[1]:.6g} {android_unit(mark.name)}".strip() + "."
+    )
+    return finding
+
+
+def search_gauge(survey: Survey, marks: list[Mark], fields: Iterable[Field]) -> Finding:
+    kind, fields = kind_of(marks), list(fields)
+    dial = Dial(marks, (kind.high - kind.low) / 2, has_sign=True)
+
+    def agree(one: Fit, other: Fit) -> bool:
+        misses = np.abs(one.curve - other.curve)
+        # Two level lines show nothing: the tires may have one pressure today.
+        if min(one.reading.levels, other.reading.levels) < 10 and not kind.is_count:
+            if not overlap(one.reading.field, other.reading.field) or not np.isclose(one.scale, other.scale, 0.1):
+                return False
+        slack = min(_slack(one, dial, kind), 0.1 * np.ptp(one.ends) + abs(one.scale) + abs(other.scale))
+        return bool(np.count_nonzero(misses > slack) <= 0.1 * np.count_nonzero(misses >= 0))
+
+    def merit(fit: Fit) -> float:
+        reading = fit.reading
+        return float(fit.evidence / 2 + 2 * fit.custom + 0.5 * np.log(reading.levels / max(reading.period, 0.02)))
+
+    if not (stories := stories_of(list(_fits(survey, dial, kind, fields)), agree)):
+        return doubted(Finding(marks[0].name, marks[0].area), "no field follows the marks", kind.manoeuvre)
+    first, *others = stories
+    best = max((each for each in first.fits if each.evidence > first.evidence - LEAD), key=merit)
+    rivals = [each.fits[0] for each in others if each.evidence > first.evidence - LEAD]
+    finding = judged(survey, dial, best, rivals, _finding(survey, best, marks[0], kind), kind.manoeuvre)
+    is_stated = stated(best.reading.field, android_unit(marks[0].name)) is not None and best.custom > 0.9
+    # Of many fields, some fit by chance. Few signals have the right unit.
+    tried = sum(stated(each, android_unit(marks[0].name)) is not None for each in fields) if is_stated else len(fields)
+    values = np.unique(dial.values[best.is_met])
+    needed = 1 if is_stated or (kind.is_count and best.custom > 0.9) else 3 if best.custom > 0.6 else 4
+    if first.evidence < np.log(tried) - 1 or len(values) < needed or best.is_met.sum() < 3 * bool(finding.mistaken):
+        doubted(finding, "marks with so few different values may fit by chance", kind.manoeuvre)
+    if best.certainty(_slack(best, dial, kind)) < 0.9:
+        doubted(finding, "the marks leave its scale or its offset open", kind.manoeuvre)
+    return finding

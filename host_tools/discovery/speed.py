@@ -1,0 +1,204 @@
+"""Finds the car's speed: the fields that fit the marks and could be a speed, and the best of those that agree."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from canvhal.host_tools.discovery.dial import Dial, Fit, Guesses
+from canvhal.host_tools.discovery.ends import taller, widened, zeros_below
+from canvhal.host_tools.discovery.field import Field
+from canvhal.host_tools.discovery.finding import Finding
+from canvhal.host_tools.discovery.readings import Reading, moments, reading_of
+from canvhal.host_tools.discovery.scales import KM_H, MPH, SPEED_SCALES, stated
+from canvhal.host_tools.discovery.stories import LEAD, Story, doubted, judged, overlap, stories_of
+from canvhal.host_tools.discovery.survey import Survey
+from canvhal.host_tools.evidence.motion.curves import ROAD, ROAD_SPEED_M_S
+from canvhal.host_tools.evidence.motion.obd import is_answer
+from canvhal.host_tools.marks.mark import SPEED
+from canvhal.host_tools.traffic.arrays import Floats
+
+# A speedometer never reads low, and most read a little high.
+_GAINS = np.array([0.99, 1, 1.01, 1.02, 1.03, 1.04, 1.05, 1.06, 1.075])
+_GAIN_SHARES = np.array([0.03, 0.4, 0.11, 0.12, 0.12, 0.1, 0.07, 0.035, 0.015])
+_USUAL_GAIN = 1.01
+_ANSWER_GAINS, _ANSWER_GAIN_SHARES = np.array([0.98, 0.99, 1, 1.01, 1.02]), np.array([0.05, 0.15, 0.6, 0.15, 0.05])
+# Scales that are not customary are tried this finely. Together they have this share, over a range of a thousandfold.
+_FINENESS, _ODD_SHARE, _ODD_RANGE = 0.005, 0.35, np.log(1000)
+_COARSEST = 2.6 * KM_H
+_FASTEST, _SLOWEST_LIMIT = 250 * KM_H, 120 * KM_H
+_TOLERANCE = 0.035
+_ENOUGH_EVIDENCE = 1.5
+MANOEUVRE = "mark a standstill and three steady speeds that lie far apart"
+
+
+def _near_scales(dial: Dial, sizes: Floats) -> Floats:
+    """Those that bring the field close to at least half of the marks made on the move."""
+    is_used = (dial.values > 0) & ~np.isnan(sizes).all(axis=1)
+    values, steps, sizes = dial.values[is_used], dial.steps[is_used], sizes[is_used]
+    if not len(values):
+        return np.empty(0)
+    least = (0.96 * values - steps) / np.maximum(np.nanmax(sizes, axis=1), 0.5)
+    most = (1.04 * values + steps) / np.maximum(np.nanmin(sizes, axis=1), 0.5)
+    scales = np.exp(np.arange(np.log(_COARSEST / 4000), np.log(_COARSEST), _FINENESS))
+    met = ((scales[:, None] >= least) & (scales[:, None] <= most)).sum(axis=1)
+    return np.asarray(scales[met >= max(len(values) / 2, met.max() - 1 - len(values) // 8)])
+
+
+def _guesses(survey: Survey, dial: Dial, field: Field, zero: float, near: Floats) -> Guesses:
+    gain = 1 if dial.is_exact else _USUAL_GAIN
+    customary, odd_share = SPEED_SCALES, _ODD_SHARE
+    if field.clue and (given := stated(field, "m/s")) and given[0] > 0:
+        customary, odd_share = {given[0]: 0.95}, 0.02
+    elif field.clue:
+        customary = customary | {abs(field.clue.signal.scale) * unit: 0.2 for unit in (1, KM_H, MPH)}
+    else:
+        shifts = range(zeros_below(survey, field), -1, -1)
+        customary = {scale * 2**shift: share / 3**shift for shift in shifts for scale, share in customary.items()}
+    pairs = np.array([each for each in customary.items() if 0.9 * near[0] < each[0] < near[-1] and each[0]]).reshape(
+        -1, 2
+    )
+    gains, shares = (_ANSWER_GAINS, _ANSWER_GAIN_SHARES) if dial.is_exact else (_GAINS, _GAIN_SHARES)
+    usual = Guesses.of(pairs[:, :1], -zero * pairs[:, :1], gains, pairs[:, 1:] * shares, 1)
+    return usual | Guesses.of(near / gain, -zero * near / gain, gain, odd_share * _FINENESS / _ODD_RANGE, 0)
+
+
+def _is_possible(fit: Fit) -> bool:
+    reading, (low, high) = fit.reading, fit.ends
+    # Many sensors drop to 0 from a crawl.
+    may_leap = ROAD.steepest * (min(reading.period, 1) + 0.1) + 3 * reading.grain * fit.scale + 1
+    is_steady = reading.leap * fit.scale < max(may_leap, 0.4 * high) and (
+        reading.leap < 0.8 * 2**reading.field.length or reading.field.length < 6
+    )
+    return bool(is_steady and low > -ROAD_SPEED_M_S and high < ROAD.top)
+
+
+def _readings(survey: Survey, fields: Iterable[Field]) -> Iterator[Reading]:
+    for field in fields:
+        if field.length >= 3 and not is_answer(field.stream) and (reading := reading_of(survey, field)):
+            if reading.levels >= 4:
+                yield reading
+                if not field.clue and reading.low not in reading.rests:
+                    yield from filter(None, (reading_of(survey, each) for each in taller(survey, field, 16)))
+
+
+def _fits(survey: Survey, dial: Dial, fields: Iterable[Field]) -> Iterator[Fit]:
+    for reading in _readings(survey, fields):
+        raws, field = dial.raws(survey, reading), reading.field
+        own_zero = -field.clue.signal.offset / field.clue.signal.scale if field.clue and field.clue.signal.scale else 0
+        for zero in {own_zero, *reading.rests}:
+            if len(near := _near_scales(dial, np.abs(raws - zero))):
+                fit = dial.fit(reading, raws, _guesses(survey, dial, field, zero, near))
+                # Most speeds have no offset, and nearly everything else has no standstill.
+                fit.evidence += (zero in reading.rests) - 2 * (abs(zero - own_zero) > 0.5)
+                if _is_possible(fit):
+                    yield fit
+
+
+def _ratio(curve: Floats, reference: Floats) -> float:
+    is_high = (reference > 0.3 * np.nanmax(reference, initial=0)) & (curve > 0)
+    return float(np.median(reference[is_high] / curve[is_high])) if is_high.any() else 1
+
+
+def _agree(one: Fit, other: Fit) -> bool:
+    first, second = np.abs(one.curve), np.abs(other.curve)
+    second, top = second * _ratio(second, first), np.nanmax(first, initial=0)
+    grains = sum(each.reading.grain * each.scale for each in (one, other))
+    # One may be a little behind the other.
+    slack = 0.05 * first + 0.03 * top + grains + 2 * np.nan_to_num(np.abs(np.gradient(first)))
+    # Many sensors read 0 at a crawl.
+    slack = np.where((first == 0) | (second == 0), np.maximum(slack, 3 * KM_H), slack)
+    moves = np.maximum(first, second) > 0.05 * top
+    return bool(moves.any() and np.mean((np.abs(first - second) <= slack)[moves]) > 0.88)
+
+
+def _twins(fit: Fit, places: list[Fit]) -> list[Fit]:
+    """The others with its scale, in its message: they are wheels."""
+    field = fit.reading.field
+    mates = (each for each in places if each.reading.field.stream is field.stream)
+    return [each for each in mates if not overlap(each.reading.field, field) and abs(each.scale / fit.scale - 1) < 0.06]
+
+
+def _whole(survey: Survey, fit: Fit) -> tuple[Field, int]:
+    zero = -fit.offset / fit.scale
+    return widened(survey, fit.reading.field, zero + _FASTEST / fit.scale, zero > 0.5)
+
+
+def _limit(survey: Survey, fit: Fit) -> float:
+    """The highest speed that its field can hold."""
+    field, added = _whole(survey, fit)
+    return float(((1 << field.length - field.is_signed) - 1 - added) * fit.scale + fit.offset)
+
+
+def _best_of(survey: Survey, story: Story) -> Fit:
+    """The car's own speed: fine, fast, prompt, in the middle of the others, and no single wheel."""
+    places, lead = story.places, np.abs(story.fits[0].curve)
+    curves = np.array([np.abs(each.curve) * _ratio(np.abs(each.curve), lead) for each in places])
+    is_known = ~np.isnan(curves).all(axis=0)
+    if is_known.sum() < 2:
+        return story.fits[0]
+    middle = np.nanmedian(curves[:, is_known], axis=0)
+    slope, top = np.gradient(middle, moments(survey)[is_known]), max(middle.max(), 1e-6)
+    wheels = [each.scale for each in places if _twins(each, places)]
+
+    def merit(fit: Fit) -> float:
+        reading, curve = fit.reading, np.abs(fit.curve[is_known])
+        misses = curve * _ratio(curve, middle) - middle
+        lateness = -np.nansum(misses * slope) / max(float(slope @ slope), 1e-9)
+        return float(
+            min(fit.evidence - story.fits[0].evidence + 2, 0) / 2
+            - min(100 * np.nansum(np.abs(misses)) / len(misses) / top, 4)
+            - 5 * np.clip(lateness, 0, 1)
+            - 5 * np.isnan(curve).mean()
+            - 3 * np.mean((curve > 0) & (middle == 0)) / max(np.mean(middle == 0), 0.02)
+            - 0.7 * np.log(max(reading.grain * fit.scale / (0.07 * KM_H), 1))
+            - 0.1 * np.log(reading.grain * fit.scale)
+            - np.log(max(reading.period / 0.04, 1))
+            - 2 * bool(_twins(fit, places))
+            - 6 * (_limit(survey, fit) < _SLOWEST_LIMIT)
+            - 4 * fit.is_mistaken.sum() / len(fit.is_mistaken)
+            + 2.5 * fit.custom
+            + any(abs(scale / fit.scale - 1) < 0.04 for scale in wheels)
+        )
+
+    return max(story.fits, key=merit)
+
+
+def _finding(survey: Survey, fit: Fit) -> Finding:
+    field, added = _whole(survey, fit)
+    finding = Finding(SPEED, fields=[field], scale=fit.scale, offset=fit.offset - added * fit.scale + 0.0)
+    finding.invalid_codes = [code + added for code in fit.reading.strays]
+    finding.notes.append(f"It was seen up to {ROAD.show(np.abs(fit.ends).max())}.")
+    if field.length > fit.reading.field.length:
+        count, limit = field.length - fit.reading.field.length, ROAD.show(_limit(survey, fit))
+        finding.notes.append(f"Its top {count} of {field.length} bits never changed. With them it goes up to {limit}.")
+    return finding
+
+
+def search_speed(survey: Survey, dial: Dial, fields: Iterable[Field]) -> Finding:
+    stories = stories_of(list(_fits(survey, dial, fields)), _agree)
+    if not stories:
+        doubt = "no field follows the marks" if dial.values.any() else "no mark was made on the move"
+        return doubted(Finding(SPEED), doubt, MANOEUVRE)
+    for story in stories:
+        # A car sends its speed many times over.
+        places = story.places
+        story.evidence += min(np.log(len(places)), 1.5) + 1.5 * any(_twins(each, places) for each in places)
+    first, *others = sorted(stories, key=lambda each: -each.evidence)
+    best, places = _best_of(survey, first), first.places
+    rivals = [each.fits[0] for each in others if each.evidence > first.evidence - LEAD]
+    finding = judged(survey, dial, best, rivals, _finding(survey, best), MANOEUVRE)
+    top, moving = np.abs(best.ends).max(), dial.values[best.is_met & (dial.values > 0)]
+    if first.evidence < _ENOUGH_EVIDENCE or len(np.unique(moving)) < 2 + bool(finding.mistaken):
+        doubted(finding, "so few marks may fit by chance", MANOEUVRE)
+    if best.certainty(_TOLERANCE * top) < 0.9:
+        doubted(
+            finding, "the marks leave its scale open by more than 3%", "mark a higher speed, held for a few seconds"
+        )
+    if best.ends[0] > 0.05 * top and best.custom < 0.6 and not any(_twins(each, places) for each in places):
+        doubted(finding, "the car never stands in this log, so it may be the engine's speed", "record and mark a stop")
+    if (limit := _limit(survey, best)) < _SLOWEST_LIMIT:
+        doubted(finding, f"its bits hold no more than {ROAD.show(limit)}", "record a faster drive")
+    source = "the OBD-II answers" if dial.is_exact else "the marks"
+    origin = "is a customary one, and fits" if best.custom > 0.6 else "is only as true as"
+    finding.notes.append(f"Its scale {origin} {source}.")
+    return finding
