@@ -22,7 +22,7 @@ _STEP_S, _MOST_STEPS = 0.05, 40_000
 _LAG_S = 2.0
 # Below this, a driver may manoeuvre with an open door and no belt.
 MANOEUVRE_M_S = 3.0
-_FASTEST_REVERSE_M_S = 12.5
+FASTEST_REVERSE_M_S = 12.5
 _RUNNING_RPM = 400
 _OTHER_SIGNAL = "Look for another signal, and check that the DBC is for this very model."
 
@@ -92,7 +92,7 @@ def _impossible_gear(seen: Moments, drive: Drive) -> str:
     gears, is_moving, speeds = seen.values, drive.is_moving(seen.times), drive.speed_at(seen.times)
     if seen.prevails(gears == _PARK, is_moving):
         return "it says Park while the car moves"
-    if seen.prevails(gears == _REVERSE, speeds > _FASTEST_REVERSE_M_S):
+    if seen.prevails(gears == _REVERSE, speeds > FASTEST_REVERSE_M_S):
         return f"it says Reverse at {np.nanmax(speeds[gears == _REVERSE]) * 3.6:.0f} km/h"
     gains_speed = is_moving & (drive.speed_at(seen.times + 1) > speeds + 0.5)
     if seen.seconds(gains_speed & (gears == _NEUTRAL)) > max(_LAG_S, 0.7 * seen.seconds(gains_speed)):
