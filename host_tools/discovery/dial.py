@@ -1,6 +1,7 @@
 """How well a field, with some scale and offset, explains numbers that were read off a dial."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _MISTAKES = 0.03
 # Of the value: how far two honest sensors differ from moment to moment. Now and then it is more, as in a bend.
 _SPREAD, _WIDE_SPREAD, _WIDE_SHARE = 0.005, 0.02, 0.15
 _MOST_MARKS = 24
+_LITTLE_ELSE = 0.8
 
 
 class Guesses(NamedTuple):
@@ -100,10 +102,12 @@ def _choice(guesses: Guesses, weights: Floats) -> tuple[float, float, float]:
     share = float(
         customary[(guesses.scales == guesses.scales[best]) & (guesses.offsets == guesses.offsets[best])].sum()
     )
-    if share <= 0.6:
-        order = np.argsort(guesses.scales)
-        best = int(order[np.searchsorted(np.cumsum(weights[order]), 0.5)])
-    return float(guesses.scales[best]), float(guesses.offsets[best]), share
+    if share > _LITTLE_ELSE:
+        return float(guesses.scales[best]), float(guesses.offsets[best]), share
+    order = np.argsort(guesses.scales)
+    median = guesses.scales[order[np.searchsorted(np.cumsum(weights[order]), 0.5)]]
+    near = weights * (np.abs(guesses.scales - median) <= 0.06 * abs(median))
+    return float(near @ guesses.scales / near.sum()), float(near @ guesses.offsets / near.sum()), share
 
 
 @dataclass(eq=False)
@@ -123,6 +127,10 @@ class Fit:
     custom: float
 
     @property
+    def is_customary(self) -> bool:
+        return self.custom > _LITTLE_ELSE
+
+    @cached_property
     def curve(self) -> Floats:
         return self.reading.curve * self.scale + self.offset
 

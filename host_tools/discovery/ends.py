@@ -58,7 +58,7 @@ def taller(survey: Survey, field: Field, longest: int) -> Iterator[Field]:
 def widened(survey: Survey, field: Field, highest: float, has_offset: bool) -> tuple[Field, int]:
     """With just enough of the still bits above it to hold the raw value `highest`, and what they add to each value.
 
-    Any further bit may be a flag, which would make a wild value when it is set. Only an offset can have bits that are 1.
+    A further bit may be a flag, which makes a wild value when it is set. Only an offset can have bits that are 1.
     """
     if field.clue:
         return field, 0

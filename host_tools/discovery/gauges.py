@@ -114,7 +114,7 @@ def _slack(fit: Fit, dial: Dial, kind: Kind) -> float:
 
 def _finding(survey: Survey, fit: Fit, mark: Mark, kind: Kind) -> Finding:
     highest = max((kind.low - fit.offset) / fit.scale, (kind.high - fit.offset) / fit.scale)
-    field, added = widened(survey, fit.reading.field, highest, has_offset=fit.custom <= 0.6 and fit.offset != 0)
+    field, added = widened(survey, fit.reading.field, highest, has_offset=not fit.is_customary and fit.offset != 0)
     finding = Finding(mark.name, mark.area, [field], scale=fit.scale, offset=fit.offset - added * fit.scale + 0.0)
     finding.invalid_codes = [code + added for code in fit.reading.strays]
     finding.notes.append(
@@ -130,9 +130,11 @@ def search_gauge(survey: Survey, marks: list[Mark], fields: Iterable[Field]) -> 
     def agree(one: Fit, other: Fit) -> bool:
         misses = np.abs(one.curve - other.curve)
         # Two level lines show nothing: the tires may have one pressure today.
-        if min(one.reading.levels, other.reading.levels) < 10 and not kind.is_count:
-            if not overlap(one.reading.field, other.reading.field) or not np.isclose(one.scale, other.scale, 0.1):
-                return False
+        is_level = min(one.reading.levels, other.reading.levels) < 10 and not kind.is_count
+        if is_level and not (
+            overlap(one.reading.field, other.reading.field) and np.isclose(one.scale, other.scale, 0.1)
+        ):
+            return False
         slack = min(_slack(one, dial, kind), 0.1 * np.ptp(one.ends) + abs(one.scale) + abs(other.scale))
         return bool(np.count_nonzero(misses > slack) <= 0.1 * np.count_nonzero(misses >= 0))
 
@@ -150,7 +152,7 @@ def search_gauge(survey: Survey, marks: list[Mark], fields: Iterable[Field]) -> 
     # Of many fields, some fit by chance. Few signals have the right unit.
     tried = sum(stated(each, android_unit(marks[0].name)) is not None for each in fields) if is_stated else len(fields)
     values = np.unique(dial.values[best.is_met])
-    needed = 1 if is_stated or (kind.is_count and best.custom > 0.9) else 3 if best.custom > 0.6 else 4
+    needed = 1 if is_stated or (kind.is_count and best.custom > 0.9) else 3 if best.is_customary else 4
     if first.evidence < np.log(tried) - 1 or len(values) < needed or best.is_met.sum() < 3 * bool(finding.mistaken):
         doubted(finding, "marks with so few different values may fit by chance", kind.manoeuvre)
     if best.certainty(_slack(best, dial, kind)) < 0.9:

@@ -85,6 +85,8 @@ def _is_round(code: float) -> bool:
 def _strays(values: Floats, codes: Floats) -> list[int]:
     """The outermost codes, if the number only ever leaps to them and back."""
     strays: list[float] = []
+    if len(codes) < 2 or np.abs(np.diff(values)).max() <= max(0.2 * np.ptp(codes), 20):
+        return []
     for side in (codes[::-1], codes):
         for count in range(min(3, len(codes) - 1), 0, -1):
             odd, others = side[:count], side[count:][~np.isin(side[count:], strays)]

@@ -40,6 +40,7 @@ class Kind(NamedTuple):
 
 _PERCENT = Kind(0, 100, (1, 0.5, 0.4, 100 / 255, 0.1, 0.01), slack=2)
 _TEMPERATURE = Kind(-50, 150, (1, 0.5, 0.75, 0.25, 0.1, 1 / 32), (0, -40, -48, -50, -60, -128, -273), 1.5, 10)
+_PRESSURE_STEPS = (1, 2, 2.5, 4, 5, 10, 1.373, _PSI, _PSI / 4, _PSI / 5, _PSI / 10)
 _WHEEL_STEPS = (0.1, 1, 1.5, 0.5, 1 / 16, 0.04375)
 # By a part of the property's name. The first that matches counts.
 _KINDS = {
@@ -48,7 +49,7 @@ _KINDS = {
         "higher engine speeds, held steady while the car stands",
     ),
     "ODOMETER": Kind(0, 999_999, (1, 0.1, 0.01, 0.125, 0.005, 1 / 64, _MILE, _MILE / 10), slack=2, is_count=True),
-    "TIRE_PRESSURE": Kind(0, 450, (1, 2, 2.5, 4, 5, 10, 1.373, _PSI, _PSI / 4, _PSI / 5, _PSI / 10), slack=4, steepest=50),
+    "TIRE_PRESSURE": Kind(0, 450, _PRESSURE_STEPS, slack=4, steepest=50),
     "OUTSIDE_TEMP": _TEMPERATURE._replace(high=60),
     "TEMP": _TEMPERATURE,
     "PERCENT": _PERCENT,

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from canvhal.host_tools.discovery.dial import Dial, Fit, Guesses
-from canvhal.host_tools.discovery.ends import taller, widened, zeros_below
+from canvhal.host_tools.discovery.ends import orders, taller, widened, zeros_below
 from canvhal.host_tools.discovery.field import Field
 from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.discovery.readings import Reading, moments, reading_of
@@ -24,7 +24,7 @@ _USUAL_GAIN = 1.01
 _ANSWER_GAINS, _ANSWER_GAIN_SHARES = np.array([0.98, 0.99, 1, 1.01, 1.02]), np.array([0.05, 0.15, 0.6, 0.15, 0.05])
 # Scales that are not customary are tried this finely. Together they have this share, over a range of a thousandfold.
 _FINENESS, _ODD_SHARE, _ODD_RANGE = 0.005, 0.35, np.log(1000)
-_COARSEST = 2.6 * KM_H
+_SCALES = np.exp(np.arange(np.log(0.001), np.log(2.6), _FINENESS)) * KM_H
 _FASTEST, _SLOWEST_LIMIT = 250 * KM_H, 120 * KM_H
 _TOLERANCE = 0.035
 _ENOUGH_EVIDENCE = 1.5
@@ -32,16 +32,16 @@ MANOEUVRE = "mark a standstill and three steady speeds that lie far apart"
 
 
 def _near_scales(dial: Dial, sizes: Floats) -> Floats:
-    """Those that bring the field close to at least half of the marks made on the move."""
+    """Those that bring the field close to nearly all of the marks made on the move."""
     is_used = (dial.values > 0) & ~np.isnan(sizes).all(axis=1)
     values, steps, sizes = dial.values[is_used], dial.steps[is_used], sizes[is_used]
     if not len(values):
         return np.empty(0)
     least = (0.96 * values - steps) / np.maximum(np.nanmax(sizes, axis=1), 0.5)
     most = (1.04 * values + steps) / np.maximum(np.nanmin(sizes, axis=1), 0.5)
-    scales = np.exp(np.arange(np.log(_COARSEST / 4000), np.log(_COARSEST), _FINENESS))
+    scales = _SCALES[(least.min() <= _SCALES) & (most.max() >= _SCALES)]
     met = ((scales[:, None] >= least) & (scales[:, None] <= most)).sum(axis=1)
-    return np.asarray(scales[met >= max(len(values) / 2, met.max() - 1 - len(values) // 8)])
+    return np.asarray(scales[met >= max(len(values) - 1 - len(values) // 5, 1)])
 
 
 def _guesses(survey: Survey, dial: Dial, field: Field, zero: float, near: Floats) -> Guesses:
@@ -74,11 +74,11 @@ def _is_possible(fit: Fit) -> bool:
 
 def _readings(survey: Survey, fields: Iterable[Field]) -> Iterator[Reading]:
     for field in fields:
-        if field.length >= 3 and not is_answer(field.stream) and (reading := reading_of(survey, field)):
-            if reading.levels >= 4:
-                yield reading
-                if not field.clue and reading.low not in reading.rests:
-                    yield from filter(None, (reading_of(survey, each) for each in taller(survey, field, 16)))
+        reading = reading_of(survey, field) if field.length >= 3 and not is_answer(field.stream) else None
+        if reading and reading.levels >= 4:
+            yield reading
+            if not field.clue and reading.low not in reading.rests:
+                yield from filter(None, (reading_of(survey, each) for each in taller(survey, field, 16)))
 
 
 def _fits(survey: Survey, dial: Dial, fields: Iterable[Field]) -> Iterator[Fit]:
@@ -111,11 +111,18 @@ def _agree(one: Fit, other: Fit) -> bool:
     return bool(moves.any() and np.mean((np.abs(first - second) <= slack)[moves]) > 0.88)
 
 
-def _twins(fit: Fit, places: list[Fit]) -> list[Fit]:
-    """The others with its scale, in its message: they are wheels."""
-    field = fit.reading.field
-    mates = (each for each in places if each.reading.field.stream is field.stream)
-    return [each for each in mates if not overlap(each.reading.field, field) and abs(each.scale / fit.scale - 1) < 0.06]
+def _is_wheel(survey: Survey, fit: Fit) -> bool:
+    """Whether its message has another field that is nearly the same, and yet no copy."""
+    own = fit.reading
+    rise = own.curve - own.low
+    is_high = rise > 0.3 * (own.high - own.low)
+    for field in survey.fields_of(own.field.stream) if is_high.any() else ():
+        other = None if overlap(field, own.field) or field.page != own.field.page else reading_of(survey, field)
+        if other and other.levels > own.levels / 2:
+            misses = np.abs(other.curve - other.low - rise)[is_high] / rise[is_high]
+            if np.mean(misses < 0.06) > 0.6 and np.mean(misses > 0) > 0.5 and np.nanmax(misses) > 0.005:
+                return True
+    return False
 
 
 def _whole(survey: Survey, fit: Fit) -> tuple[Field, int]:
@@ -132,31 +139,36 @@ def _limit(survey: Survey, fit: Fit) -> float:
 def _best_of(survey: Survey, story: Story) -> Fit:
     """The car's own speed: fine, fast, prompt, in the middle of the others, and no single wheel."""
     places, lead = story.places, np.abs(story.fits[0].curve)
-    curves = np.array([np.abs(each.curve) * _ratio(np.abs(each.curve), lead) for each in places])
+    fine = [each for each in places if each.reading.levels > places[0].reading.levels / 4]
+    curves = np.array([np.abs(each.curve) * _ratio(np.abs(each.curve), lead) for each in fine])
     is_known = ~np.isnan(curves).all(axis=0)
     if is_known.sum() < 2:
         return story.fits[0]
     middle = np.nanmedian(curves[:, is_known], axis=0)
     slope, top = np.gradient(middle, moments(survey)[is_known]), max(middle.max(), 1e-6)
-    wheels = [each.scale for each in places if _twins(each, places)]
+    wheels = [each.scale for each in places if _is_wheel(survey, each)]
+    usual_leap = np.median([each.reading.leap * each.scale for each in fine]) + 0.01 * top
 
     def merit(fit: Fit) -> float:
-        reading, curve = fit.reading, np.abs(fit.curve[is_known])
-        misses = curve * _ratio(curve, middle) - middle
-        lateness = -np.nansum(misses * slope) / max(float(slope @ slope), 1e-9)
+        reading, field, curve = fit.reading, fit.reading.field, np.abs(fit.curve[is_known])
+        misses = np.where(curve * middle > 0, curve * _ratio(curve, middle) - middle, 0)
+        lateness = -(misses @ slope) / max(float(slope @ slope), 1e-9)
         return float(
-            min(fit.evidence - story.fits[0].evidence + 2, 0) / 2
-            - min(100 * np.nansum(np.abs(misses)) / len(misses) / top, 4)
+            3.5 * (fit.evidence - story.fits[0].evidence) / max(len(fit.is_met), 5)
+            - min(100 * np.abs(misses).mean() / top, 2.5)
             - 5 * np.clip(lateness, 0, 1)
             - 5 * np.isnan(curve).mean()
-            - 3 * np.mean((curve > 0) & (middle == 0)) / max(np.mean(middle == 0), 0.02)
+            # A neighbour's bits below it keep it from resting.
+            - 2 * (reading.low not in reading.rests and not fit.ends[0] < 0 and np.mean(middle == 0) > 0.02)
             - 0.7 * np.log(max(reading.grain * fit.scale / (0.07 * KM_H), 1))
             - 0.1 * np.log(reading.grain * fit.scale)
-            - np.log(max(reading.period / 0.04, 1))
-            - 2 * bool(_twins(fit, places))
+            - np.log(max(reading.period / 0.05, 1))
+            # The high byte of one wheel and the low byte of the next look like a speed, but for a leap now and then.
+            - np.log(max(reading.leap * fit.scale / usual_leap, 1))
+            - 2 * (not field.clue and orders(survey, field)[0] != survey.is_big_endian(field.channel, field.stream))
+            - 4 * _is_wheel(survey, fit)
             - 6 * (_limit(survey, fit) < _SLOWEST_LIMIT)
-            - 4 * fit.is_mistaken.sum() / len(fit.is_mistaken)
-            + 2.5 * fit.custom
+            + 2 * fit.custom
             + any(abs(scale / fit.scale - 1) < 0.04 for scale in wheels)
         )
 
@@ -182,7 +194,7 @@ def search_speed(survey: Survey, dial: Dial, fields: Iterable[Field]) -> Finding
     for story in stories:
         # A car sends its speed many times over.
         places = story.places
-        story.evidence += min(np.log(len(places)), 1.5) + 1.5 * any(_twins(each, places) for each in places)
+        story.evidence += min(np.log(len(places)), 1.5) + 1.5 * any(_is_wheel(survey, each) for each in places[:8])
     first, *others = sorted(stories, key=lambda each: -each.evidence)
     best, places = _best_of(survey, first), first.places
     rivals = [each.fits[0] for each in others if each.evidence > first.evidence - LEAD]
@@ -194,11 +206,11 @@ def search_speed(survey: Survey, dial: Dial, fields: Iterable[Field]) -> Finding
         doubted(
             finding, "the marks leave its scale open by more than 3%", "mark a higher speed, held for a few seconds"
         )
-    if best.ends[0] > 0.05 * top and best.custom < 0.6 and not any(_twins(each, places) for each in places):
+    if best.ends[0] > 0.05 * top and not (best.is_customary or any(_is_wheel(survey, each) for each in places)):
         doubted(finding, "the car never stands in this log, so it may be the engine's speed", "record and mark a stop")
     if (limit := _limit(survey, best)) < _SLOWEST_LIMIT:
         doubted(finding, f"its bits hold no more than {ROAD.show(limit)}", "record a faster drive")
     source = "the OBD-II answers" if dial.is_exact else "the marks"
-    origin = "is a customary one, and fits" if best.custom > 0.6 else "is only as true as"
+    origin = "is a customary one, and fits" if best.is_customary else "is only as true as"
     finding.notes.append(f"Its scale {origin} {source}.")
     return finding

@@ -1,5 +1,6 @@
 """What the bits of a log are, before any mark is looked at. It is made once, for any number of searches."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -40,6 +41,8 @@ class Survey:
         self._pages: dict[Stream, list[Page]] = {}
         self._frames: dict[tuple[Stream, Page], Stream] = {}
         self._levels: dict[tuple[Stream, Page | None], dict[int, int]] = {}
+        self._cut: dict[Stream, list[Field]] = {}
+        self._channels = {stream: channel for channel, stream in self.streams}
         for done, (_, stream) in enumerate(self.streams, 1):
             self._aside[stream] = find_protection(stream, None).bits
             self._pages[stream] = pages_of(stream, self._aside[stream])
@@ -80,8 +83,15 @@ class Survey:
 
     def is_big_endian(self, channel: Channel, stream: Stream) -> bool:
         """Whether most of its numbers are, or else most of its channel's."""
-        wide = [each for each in self.fields if each.channel is channel and each.length > 9]
-        return sum((2 * each.big_endian - 1) * (4 if each.stream is stream else 1) for each in wide) >= 0
+        votes = self._order_votes
+        return sum(votes[each] for each in channel.streams.values()) + 3 * votes[stream] >= 0
+
+    @cached_property
+    def _order_votes(self) -> Counter[Stream]:
+        votes = Counter[Stream]()
+        for stream, big_endian in {(each.stream, each.big_endian) for each in self.fields if each.length > 9}:
+            votes[stream] += 2 * big_endian - 1
+        return votes
 
     @cached_property
     def signals(self) -> list[Field]:
@@ -97,12 +107,13 @@ class Survey:
     @cached_property
     def fields(self) -> list[Field]:
         """What may be numbers, each with only the bits that changed in the log. They overlap."""
-        return [
-            field
-            for channel, stream in self.streams
-            for page in (None, *self.pages(stream))
-            for field in self._fields(channel, stream, page)
-        ]
+        return [field for _, stream in self.streams for field in self.fields_of(stream)]
+
+    def fields_of(self, stream: Stream) -> list[Field]:
+        if stream not in self._cut:
+            channel, pages = self._channels[stream], (None, *self.pages(stream))
+            self._cut[stream] = [field for page in pages for field in self._fields(channel, stream, page)]
+        return self._cut[stream]
 
     def _fields(self, channel: Channel, stream: Stream, page: Page | None) -> Iterator[Field]:
         frames = self.frames(stream, page)
