@@ -147,7 +147,6 @@ def _best_of(survey: Survey, story: Story) -> Fit:
     middle = np.nanmedian(curves[:, is_known], axis=0)
     slope, top = np.gradient(middle, moments(survey)[is_known]), max(middle.max(), 1e-6)
     wheels = [each.scale for each in places if _is_wheel(survey, each)]
-    usual_leap = np.median([each.reading.leap * each.scale for each in fine]) + 0.01 * top
 
     def merit(fit: Fit) -> float:
         reading, field, curve = fit.reading, fit.reading.field, np.abs(fit.curve[is_known])
@@ -163,12 +162,13 @@ def _best_of(survey: Survey, story: Story) -> Fit:
             - 0.7 * np.log(max(reading.grain * fit.scale / (0.07 * KM_H), 1))
             - 0.1 * np.log(reading.grain * fit.scale)
             - np.log(max(reading.period / 0.05, 1))
-            # The high byte of one wheel and the low byte of the next look like a speed, but for a leap now and then.
-            - np.log(max(reading.leap * fit.scale / usual_leap, 1))
+            # The high byte of one wheel and the low byte of the next look like a speed in the other byte order.
             - 2 * (not field.clue and orders(survey, field)[0] != survey.is_big_endian(field.channel, field.stream))
             - 4 * _is_wheel(survey, fit)
             - 6 * (_limit(survey, fit) < _SLOWEST_LIMIT)
             + 2 * fit.custom
+            # What other units rely on gets a counter or a checksum.
+            + bool(survey.aside(field.stream))
             + any(abs(scale / fit.scale - 1) < 0.04 for scale in wheels)
         )
 
