@@ -1,7 +1,7 @@
 """The fields that a search found, as an ordinary DBC for each channel."""
 
-from collections import OrderedDict, defaultdict
-from collections.abc import Iterable
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import Iterable, Iterator
 from itertools import count
 
 from cantools.database.can import Database, Message, Signal
@@ -17,10 +17,11 @@ from canvhal.host_tools.traffic.capture import Channel, Stream
 # A message that comes less often, or less regularly, is given no cycle time.
 _SLOWEST_CYCLE_S = 1.0
 _FEWEST_FRAMES = 10
+_TICKS = "WHEEL_TICK"
 
 
 def android_unit(finding: Finding) -> units.Unit | None:
-    if finding.name == "WHEEL_TICK":
+    if finding.name == _TICKS:
         return None if finding.is_counter else units.find("m/s")
     known = catalogue.properties().get(finding.name)
     return units.find(known.unit or "") if known and not finding.codes else None
@@ -57,16 +58,16 @@ class LearntDatabases:
         self._taken.add(name)
         return name
 
-    def _name_of(self, finding: Finding, field: Field) -> str:
+    def _name_of(self, finding: Finding, field: Field, area: str) -> str:
         if field.clue:
             return field.clue.name
         signals, page = self._signals[field.channel][field.stream], field.page
         if page and page[:2] not in signals:
             name = self._new_name(f"Page{field.stream.id:X}")
             signals[page[:2]] = Signal(name, page.start, page.length, is_multiplexer=True)
-        # Wheels whose places are open share a field.
-        if (key := (finding.name, finding.area * (finding.name != "WHEEL_TICK"), field)) not in signals:
-            words = f"{finding.name.removeprefix('PERF_').replace(KEY, 'KEY')}_{finding.area}".title().split("_")
+        if (key := (finding.name, area, field)) not in signals:
+            stems = {KEY: "KEY", _TICKS: "WHEEL_PULSES" if finding.is_counter else "WHEEL_SPEED"}
+            words = f"{stems.get(finding.name, finding.name.removeprefix('PERF_'))}_{area}".title().split("_")
             conversion, unit = _conversion(finding)
             signals[key] = Signal(
                 self._new_name("".join(words)),
@@ -81,9 +82,13 @@ class LearntDatabases:
             )
         return signals[key].name
 
-    def add(self, finding: Finding) -> list[str]:
-        """The name of a signal for each of its fields."""
-        return [self._name_of(finding, each) for each in finding.fields]
+    def add(self, findings: list[Finding]) -> Iterator[list[str]]:
+        """For each, the names of its fields' signals."""
+        wheels = Counter(field for each in findings if each.name == _TICKS for field in each.fields)
+        for each in findings:
+            # Wheels whose places are open share a field, and its name must not claim one.
+            is_open = each.name == _TICKS and any(wheels[field] > 1 for field in each.fields)
+            yield [self._name_of(each, field, each.area * (not is_open)) for field in each.fields]
 
     def _message(self, stream: Stream, signals: list[Signal]) -> Message:
         is_periodic = len(stream.times) >= _FEWEST_FRAMES and stream.period <= _SLOWEST_CYCLE_S

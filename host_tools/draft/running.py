@@ -81,7 +81,7 @@ def write_draft(
         buses, capture, built_in = _sources(shelf, path, channel)
         if marks and path and capture:
             if built_in:
-                say("With --marks, it is not included.")
+                say("To include it, leave out --marks.")
             with progress_bar("Searching the log") as report:
                 seen = read_marks(marks, capture.duration)
                 lesson = Lesson(seen, learnt, path, only_channel(capture, channel), report)

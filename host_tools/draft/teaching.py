@@ -80,7 +80,7 @@ def teach(
     sheet.notes += [f"The mark {mark} (line {mark.line}) seems mistaken, and is not believed." for mark in mistaken]
 
     databases = LearntDatabases(name for clue in clues for name in (clue.signal.name, clue.ref.owner.outline.name))
-    names, files = [databases.add(each) for each in findings], {}
+    names, files = list(databases.add(findings)), {}
     with tempfile.TemporaryDirectory() as folder:
         own = []
         for number, (channel, text) in enumerate(databases.texts().items(), 1):
@@ -96,4 +96,6 @@ def teach(
         verdicts = try_out(sheet, lesson.log, lesson.capture, marks)
     for bus, final in zip(own, files, strict=True):
         bus.databases[0].path = final
-    return verdicts, files
+    # What was scaled to fit the marks cannot confirm itself.
+    taught = {name for name, candidate in sheet.active.items() if candidate.is_from_marks}
+    return {name: verdict for name, verdict in verdicts.items() if name not in taught}, files

@@ -42,7 +42,9 @@ def _belongs(sheet: Sheet, bits: Bits, more: list[int], question: Question) -> b
         return True
     # Fields tend to end with a nibble, so one frame in common does not reach past its end.
     is_proven = round(share * len(sheet.calm[more[-1]].changes)) > 1
-    is_near = len(bits) + len(more) <= _NIBBLE and (is_proven or more[-1] // _NIBBLE in {bit // _NIBBLE for bit in bits})
+    is_near = len(bits) + len(more) <= _NIBBLE and (
+        is_proven or more[-1] // _NIBBLE in {bit // _NIBBLE for bit in bits}
+    )
     if question.is_choice or question.is_one_of_many:
         is_further = question.is_gear and len(more) == 1 and _is_further_position(sheet, bits, more[-1], question)
         return share > 0.6 or (is_near and share >= 0.25) or (is_further and len(bits) < _NIBBLE)
