@@ -11,7 +11,6 @@ from benchmarks.marks.examples import NAMES, checks
 
 # The full bus is first, while this process is small: a child's peak memory starts from its parent's.
 PARTS = ["full-bus", "examples", "trials"]
-TRIALS = 12
 
 
 def _examples(folder: Path) -> list[str]:
@@ -27,7 +26,8 @@ def main(
     parts: Collection[str] = PARTS,
     cars: Collection[str] = (),
     labels: Collection[str] = (),
-    seeds: range = range(TRIALS),
+    seed: int = 0,
+    trials: int | None = None,
     is_verbose: bool = False,
 ) -> None:
     failures = list[str]()
@@ -35,7 +35,7 @@ def main(
         runs = {
             "full-bus": lambda: full_bus.run(Path(scratch)),
             "examples": lambda: _examples(Path(scratch)),
-            "trials": lambda: tally.run(cars, labels, seeds, is_verbose),
+            "trials": lambda: tally.run(cars, labels, seed, trials, is_verbose),
         }
         for part in filter(parts.__contains__, PARTS):
             print(part, flush=True)

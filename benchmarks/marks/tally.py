@@ -6,10 +6,13 @@ from collections.abc import Collection, Iterator
 from benchmarks._truth.cars import cars
 from benchmarks._truth.scoring import Outcome
 from benchmarks.marks.judging import WHEEL_TICK
+from benchmarks.marks.person import DIALS
 from benchmarks.marks.trials import GROUPS, Result, Trials
 from canvhal.host_tools.marks.mark import SPEED
 
 MOST_WRONG = 0.01
+# For each car and row. The search for a number takes far longer.
+_STATE_TRIALS, _NUMBER_TRIALS = 20, 3
 _COLUMNS = [Outcome.RIGHT, Outcome.MISSING, Outcome.WRONG, Outcome.UNJUDGED]
 
 
@@ -27,9 +30,10 @@ def _tell(result: Result, command: str) -> None:
     print(f"      {'; '.join(marks)}\n      {command}", flush=True)
 
 
-def _results(name: str, labels: Collection[str], seeds: range, is_verbose: bool) -> Iterator[Result]:
+def _results(name: str, labels: Collection[str], first: int, count: int | None, is_verbose: bool) -> Iterator[Result]:
     for label, trial in Trials(cars()[name]).kinds().items():
-        for seed in seeds if not labels or label in labels else ():
+        usual = _NUMBER_TRIALS if label in DIALS or label.endswith("-number") else _STATE_TRIALS
+        for seed in range(first, first + (count or usual)) if not labels or label in labels else ():
             command = f"python -m benchmarks.marks --car {name} --property {label} --seed {seed} --trials 1"
             try:
                 results = list(trial(seed))
@@ -54,11 +58,11 @@ def failures(results: list[Result]) -> list[str]:
     ]
 
 
-def run(names: Collection[str], labels: Collection[str], seeds: range, is_verbose: bool) -> list[str]:
+def run(names: Collection[str], labels: Collection[str], seed: int, trials: int | None, is_verbose: bool) -> list[str]:
     """Prints the scores, and gives the failures. No names or labels means all."""
     labels, results = [SPEED if each == WHEEL_TICK else each for each in labels], list[Result]()
     for name in names or cars():
-        if own := list(_results(name, labels, seeds, is_verbose)):
+        if own := list(_results(name, labels, seed, trials, is_verbose)):
             print(_line(name, own), flush=True)
         results += own
     for group in GROUPS:

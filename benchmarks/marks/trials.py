@@ -90,7 +90,7 @@ class Trials:
     def _run(self, group: str, row: str, survey: Survey, subject: Subject, random: Random) -> Iterator[Result]:
         marks, mistake = with_a_mistake(subject, self._marks(subject, random), random)
         has_wheels, beside = group == RECORDED and subject.name == SPEED, None
-        if group == RECORDED and self._moves and random.random() < 0.5:
+        if group == RECORDED and self._moves and random.random() < (0.5 if has_wheels else 0.15):
             beside = self._turns if has_wheels else self._subject(SPEED) if subject.name in _WITH_SPEED else None
         marks = sorted(marks + (marks_of(beside, random) if beside else []))
         findings = discover(survey, marks)
