@@ -19,8 +19,8 @@ from canvhal.host_tools.discovery.survey import Survey
 from canvhal.host_tools.traffic.arrays import Floats
 from canvhal.host_tools.traffic.capture import Stream
 
-# Costs, as in `matching`: of a choice whose bits never change together, and of one whose bits lie apart.
-_LOOSE, _SCATTERED = 1.5, 3.0
+# Costs, as in `matching`: of a choice whose bits never change together or lie apart, and of a part of a number.
+_LOOSE, _SCATTERED, _NUMERIC = 1.5, 3.0, 5.0
 # A signal's bits are known to belong together, and it is one of far fewer.
 _NAMED = -2.0
 _LONGEST_SIGNAL = 16
@@ -59,7 +59,8 @@ def _fit(
 
 
 def _fit_bits(question: Question, sheet: Sheet, bits: Bits, is_one_code: bool) -> Candidate | None:
-    return _fit(question, sheet.fields(bits), sheet.spells(bits), sheet.times, sheet.period, is_one_code)
+    found = _fit(question, [], sheet.spells(bits), sheet.times, sheet.period, is_one_code)
+    return found and replace(found, fields=sheet.fields(bits))
 
 
 def _flags(question: Question) -> list[Question]:
@@ -77,14 +78,15 @@ def _cores(question: Question, sheet: Sheet) -> Iterator[tuple[Bits, bool, float
         if len(bits) == 1:
             yield bits, False, 0
         elif question.is_choice or question.is_one_of_many:
-            is_one_code = sheet.is_one_code(bits)
+            is_one_code = bits in sheet.codes
             if is_one_code or count > 2:
                 yield bits, is_one_code, 0 if is_one_code or question.may_blink else _LOOSE
         elif len(bits) == 2 and question.may_blink:
             yield bits, True, 0
     if count > 2:
         asked = _flags(question)
-        flags = [bit for bit in sorted(sheet.calm) if any(_fit_bits(each, sheet, (bit,), False) for each in asked)]
+        plain = sorted(sheet.calm.keys() - sheet.numeric)
+        flags = [bit for bit in plain if any(_fit_bits(each, sheet, (bit,), False) for each in asked)]
         for bits in islice(combinations(flags, count - 1), _MOST_COMBINATIONS):
             yield bits, False, 0.5 if question.may_blink else _SCATTERED
 
@@ -95,6 +97,7 @@ def _in_sheet(question: Question, sheet: Sheet) -> Iterator[Candidate]:
     for bits, is_one_code, price in _cores(question, sheet):
         if not (core := _fit_bits(question, sheet, bits, is_one_code)):
             continue
+        price += _NUMERIC * bool(sheet.numeric.intersection(bits))
         cost = core.cost + price
         # Bits that add nothing to some of them are a neighbour's.
         if any(other <= cost + 0.5 and {*fewer} <= {*bits} for fewer, other in cores.items()):
@@ -103,8 +106,9 @@ def _in_sheet(question: Question, sheet: Sheet) -> Iterator[Candidate]:
         whole = core if wider == bits else _fit_bits(question, sheet, wider, True)
         if whole is None:
             # It is a part of something that has too many codes, such as a number.
-            whole, wider, cost = core, bits, cost + _SCATTERED
-        whole.cost = min(cost, whole.cost + price)
+            whole, wider, price, cost = core, bits, price + _NUMERIC, cost + _NUMERIC
+        # The bits that were added may be a neighbour's, so they count only in part.
+        whole.cost = min(whole.cost + price, (cost + whole.cost + price) / 2)
         if wider not in wholes or whole.cost < wholes[wider].cost:
             wholes[wider] = whole
     yield from wholes.values()

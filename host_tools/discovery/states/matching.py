@@ -20,7 +20,11 @@ MISTAKE = 4.0
 _LATE, _EARLY, _UNHEARD, _SECOND_CODE, _OTHER_POSITION = 1.0, 0.8, 2.0, 3.5, 1.8
 # Another reading of the codes is ruled out if it costs so much more.
 _CLEAR = 1.9
+_ONE_WAY = 3.0
 _MOST_READINGS = 200
+_MOST_CHANGES_A_MARK, _SLOWEST_S = 8, 10
+# A hand does not undo a switch within this, nor hold a key for that.
+_FLICKER_S, _LONGEST_PRESS_S = 0.55, 20
 _UNMARKED_POSITIONS = 3
 # A lever passes through its other positions within this.
 PASSING_S = 1.0
@@ -70,7 +74,7 @@ def _spare_codes(question: Question, is_one_code: bool) -> dict[int, list[float]
     if question.name == KEY:
         spare[0] = [0] * (len(question.positions) - 2)
     elif question.is_one_of_many:
-        spare[0] = [_OTHER_POSITION] * 3 + [_SECOND_CODE] * 4
+        spare[0] = [0.0] * (len(question.positions) - 2) + [_OTHER_POSITION] + [_SECOND_CODE] * 3
     return spare
 
 
@@ -115,7 +119,16 @@ def _restlessness(spells: Spells, reading: _Reading, heard: list[tuple[Sighting,
             merged.append((value, is_marked, is_inside))
     unmarked = Counter(is_inside for _, is_marked, is_inside in merged if not is_marked)
     inside = unmarked[True] + max(0, passing - 2 * len(marked)) / 2
-    return 2.5 * log1p(inside) + 0.1 * inside + 0.6 * log1p(unmarked[False])
+    strange = sum(value == UNKNOWN and is_inside for value, _, is_inside in merged)
+    return 1.8 * log1p(inside) + 0.1 * inside + 0.6 * log1p(unmarked[False]) + log1p(strange)
+
+
+def _unlike_a_hand(question: Question, story: Spells) -> float:
+    spells = list(zip(story.codes, story.lengths, strict=True))[1:]
+    if question.name == KEY:
+        return MISTAKE * any(value == 1 and length > _LONGEST_PRESS_S for value, length in spells)
+    flickers = sum(length < _FLICKER_S for value, length in spells if value != UNKNOWN or not question.is_choice)
+    return 6 * max(0, (flickers - 1) / max(len(spells), 1) - 0.1) / (1 + 2 * question.is_choice)
 
 
 def _denials(question: Question, spells: Spells, frame_times: Floats, meanings: dict[int, int]) -> int:
@@ -124,9 +137,21 @@ def _denials(question: Question, spells: Spells, frame_times: Floats, meanings: 
     return sum(values == {GEARS["GEAR_REVERSE"]} for values in seen)
 
 
+def _is_hopeless(question: Question, spells: Spells) -> bool:
+    """A quick test, which most fields fail: it changes far too often, or not where the marks do."""
+    places = [spells.place(each.t) for each in question.sightings]
+    if places[-1] - places[0] > _MOST_CHANGES_A_MARK * len(places):
+        return True
+    # A slow message may bring a change well after the later mark, and a mistaken mark asks for two.
+    missed = sum(
+        spells.place(before - LATE_S) == spells.place(after + _SLOWEST_S) >= 0 for before, after in question.changes
+    )
+    return missed > 2 * most_mistakes(len(places))
+
+
 def match(question: Question, spells: Spells, frame_times: Floats, is_one_code: bool) -> Match | None:
     """None if it does not fit. Only bits that are known to be one code may have several codes for a value."""
-    if len(spells.codes) < len(question.values):
+    if len(spells.codes) < len(question.values) or _is_hopeless(question, spells):
         return None
     heard = [(each, options) for each in question.sightings if (options := _options(spells, frame_times, each.t))]
     votes = defaultdict[int, dict[int, float]](lambda: defaultdict(float))
@@ -166,11 +191,16 @@ def match(question: Question, spells: Spells, frame_times: Floats, is_one_code: 
     cost = best.cost + _restlessness(spells, best, heard) + _UNHEARD * (len(question.sightings) - len(heard))
     # A lever has a few more positions than were marked. A number has many.
     cost += 0.7 * max(0, len(set(spells.codes)) - len(question.positions) - _UNMARKED_POSITIONS)
+    # A timer or a temperature only rises, or only falls.
+    if len(spells.codes) > 2 + question.is_gear * 2 and sorted(spells.codes) in (spells.codes, spells.codes[::-1]):
+        cost += _ONE_WAY
+    open_values = [value for value in question.values if value not in meanings.values()]
+    cost += _unlike_a_hand(question, spells.translated(best.meanings)) + len(open_values) + len(lone)
     return Match(
         cost + MISTAKE * _denials(question, spells, frame_times, best.meanings),
         meanings,
         [each for each, _ in believed],
         [each for each, place in placed if place is None],
-        [value for value in question.values if value not in meanings.values()],
+        open_values,
         [each for each, _ in lone],
     )

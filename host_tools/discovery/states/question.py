@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from canvhal.gateway.vhal import catalogue
@@ -37,6 +38,11 @@ class Question:
     def positions(self) -> set[tuple[str, float]]:
         """What the marks tell apart, such as the other keys of a key."""
         return {(each.mark.name, each.mark.value) for each in self.sightings}
+
+    @cached_property
+    def changes(self) -> list[tuple[float, float]]:
+        """The times between which it must have changed."""
+        return [(one.t, other.t) for one, other in pairwise(self.sightings) if one.value != other.value]
 
     @property
     def is_gear(self) -> bool:

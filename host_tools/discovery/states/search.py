@@ -15,7 +15,7 @@ from canvhal.host_tools.marks.mark import REVERSE, Mark
 
 # Costs, as in `matching`: how much worse a rival must fit to be ruled out, and one that may still be chosen.
 _MARGIN, _AS_GOOD = 3.5, 2.5
-_MOST_CHANCE_FITS = 0.1
+_MOST_CHANCE_FITS = 0.2
 _FEWEST_MARKS = 4
 _MOST_CANDIDATES, _MOST_RIVALS = 60, 5
 
@@ -60,7 +60,7 @@ def _weakness(question: Question, best: Candidate, survey: Survey) -> _Doubt | N
     if chance_fits(question, best, sheets_of(survey)) > _MOST_CHANCE_FITS:
         return "an unrelated field could fit these marks by chance", _unmarked_spell(question, best)
     # Each change that was marked is evidence, and each that was not is evidence against.
-    if best.match.cost > 4 + 1.5 * changes_marked(best):
+    if best.cost - 2.5 * len(best.match.mistaken) > 3.5 + 0.7 * changes_marked(best):
         return f"{best} fits best, but only loosely", _unmarked_spell(question, best)
     return None
 

@@ -12,7 +12,7 @@ from canvhal.host_tools.discovery.cutting import rising_bits
 from canvhal.host_tools.discovery.field import Field, Page
 from canvhal.host_tools.discovery.states.spells import Spells, joined
 from canvhal.host_tools.discovery.survey import Survey
-from canvhal.host_tools.traffic.arrays import Floats
+from canvhal.host_tools.traffic.arrays import Bytes, Floats, Integers
 from canvhal.host_tools.traffic.capture import Channel, Stream
 
 Bits = tuple[int, ...]
@@ -21,6 +21,8 @@ _MOST_CHANGES = 1000
 # More changes than a bouncing contact makes, and quicker than a hand.
 _BOUNCES, _QUICKEST_S = 16, 0.12
 _LONGEST_ACROSS_BYTES = 4
+# No lever has more.
+_MOST_POSITIONS = 12
 
 
 @dataclass(eq=False)
@@ -35,6 +37,8 @@ class Sheet:
     # The bits that change, but seldom, and those that never do.
     calm: dict[int, Spells]
     constant: dict[int, int]
+    # The calm bits that seem to be the upper ones of a measurement.
+    numeric: set[int] = field(default_factory=set)
     _spells: dict[Bits, Spells] = field(default_factory=dict)
 
     def spells(self, bits: Bits) -> Spells:
@@ -52,8 +56,12 @@ class Sheet:
     def changes(self, bits: Bits) -> set[float]:
         return {time for bit in bits if bit in self.calm for time in self.calm[bit].changes}
 
-    def is_one_code(self, bits: Bits) -> bool:
-        """Whether its bits hang together, by changing in the same frames."""
+    @cached_property
+    def codes(self) -> set[Bits]:
+        """The runs whose bits hang together, by changing in the same frames."""
+        return set(filter(self._is_one_code, self.runs))
+
+    def _is_one_code(self, bits: Bits) -> bool:
         first, *left = (bit for bit in bits if bit in self.calm)
         changes = self.changes((first,))
         while linked := [bit for bit in left if self.share(bit, changes) >= 0.3]:
@@ -74,9 +82,12 @@ class Sheet:
                     is_across = bit // 8 != order[first] // 8
                     if not self.is_usable(bit) or (is_across and last - first >= _LONGEST_ACROSS_BYTES):
                         break
+                    if last > first and self.numeric.intersection((bit, order[first])):
+                        break
                     if bit in self.calm:
                         found.add(tuple(order[first : last + 1]))
-        return sorted(found, key=lambda bits: (len(bits), bits))
+        few = (bits for bits in found if len(bits) < 4 or len({*self.spells(bits).codes}) <= _MOST_POSITIONS)
+        return sorted(few, key=lambda bits: (len(bits), bits))
 
     def is_usable(self, bit: int) -> bool:
         return bit in self.calm or bit in self.constant
@@ -85,6 +96,21 @@ class Sheet:
 def is_calm(changes: Floats) -> bool:
     count = len(changes)
     return count <= _BOUNCES or (count <= _MOST_CHANGES and float(np.median(np.diff(changes))) > _QUICKEST_S)
+
+
+def _is_carried(data: Bytes, bit: int, rows: Integers, taken: frozenset[int]) -> bool:
+    """Whether the bits below it count through many codes, and turn over whenever it changes, as in a number."""
+    for order in (rising_bits(data.shape[1], big_endian) for big_endian in (False, True)):
+        below = order[: order.index(bit)][-3:]
+        if len(below) < 3 or taken.intersection(below):
+            continue
+        flips = [(data[rows, each // 8] ^ data[rows - 1, each // 8]) >> each % 8 & 1 for each in below[1:]]
+        if np.mean(flips[1]) > 0.85 and np.mean(flips[0]) > 0.6:
+            sample = data[:: 1 + len(data) // 4000]
+            codes = sum((sample[:, each // 8] >> each % 8 & 1) << at for at, each in enumerate([*below, bit]))
+            if np.count_nonzero(np.bincount(codes)) > 8:
+                return True
+    return False
 
 
 def _sheet(survey: Survey, channel: Channel, stream: Stream, page: Page | None, taken: frozenset[int]) -> Sheet:
@@ -101,6 +127,8 @@ def _sheet(survey: Survey, channel: Channel, stream: Stream, page: Page | None, 
             elif is_calm(times[changed]):
                 codes = [first ^ count & 1 for count in range(len(changed) + 1)]
                 sheet.calm[bit] = Spells(times[[0, *changed]].tolist(), codes, survey.capture.duration)
+                if _is_carried(data, bit, changed, taken):
+                    sheet.numeric.add(bit)
     return sheet
 
 

@@ -1,5 +1,6 @@
 """Compares candidates: whether they tell one story, which of them tells it best, and whether chance could."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from canvhal.host_tools.discovery.states.candidates import Candidate
 from canvhal.host_tools.discovery.states.matching import LATE_S
 from canvhal.host_tools.discovery.states.question import Question
 from canvhal.host_tools.discovery.states.sheets import Sheet
-from canvhal.host_tools.discovery.states.spells import UNKNOWN
+from canvhal.host_tools.discovery.states.spells import UNKNOWN, Spells
 from canvhal.host_tools.traffic.arrays import Flags, Floats, Integers
 
 # How long a state may take to follow its switch, and a longer time for one that was seen to follow it often.
@@ -41,7 +42,7 @@ def dispute(one: Candidate, other: Candidate) -> Stretch | None:
     """The longest time for which they say different things, unless a lag explains all of those."""
     starts, lengths, ours, theirs = _side_by_side(one, other)
     slack = min(max(one.period, other.period), 2.0)
-    lag = _PROVEN_LAG_S if min(changes_marked(one), changes_marked(other)) >= _OFTEN else _LAG_S
+    lag = _PROVEN_LAG_S if min(len(one.story.changes), len(other.story.changes)) >= _OFTEN else _LAG_S
     found = []
     for at in np.flatnonzero((ours != theirs) & (ours != UNKNOWN) & (theirs != UNKNOWN)):
         # One has changed, and the other then does the same.
@@ -93,6 +94,20 @@ def _odds_of_fitting(shares: Floats, differs: Flags, most: int) -> Floats:
     return ways * factorials
 
 
+def _outline(spells: Spells, first: float, last: float) -> tuple[int, ...]:
+    return tuple(dict.fromkeys(round(t) for t in spells.starts[spells.place(first) + 1 : spells.place(last) + 1]))
+
+
+def _unrelated(question: Question, sheets: list[Sheet]) -> Iterator[Spells]:
+    """The log's states that have enough positions."""
+    for sheet in sheets:
+        for bits in sheet.codes:
+            if (len(bits) > 1) == (len(question.values) > 2) and sheet.numeric.isdisjoint(bits):
+                spells = sheet.spells(bits)
+                if len(question.values) <= len({*spells.codes}) <= len(question.values) + 2:
+                    yield spells
+
+
 def chance_fits(question: Question, candidate: Candidate, sheets: list[Sheet]) -> float:
     """How many of the log's unrelated states would be expected to fit the marks as well as it does."""
     believed, demanded = candidate.match.believed, changes_marked(candidate)
@@ -105,12 +120,9 @@ def chance_fits(question: Question, candidate: Candidate, sheets: list[Sheet]) -
     differs = np.diff([each.value for each in believed]) != 0
     gaps = np.diff([each.t for each in believed]) + differs * LATE_S / 3
     odds = _odds_of_fitting(gaps / gaps.sum(), differs, own + 2)
-    bits = (each.changes for sheet in sheets for each in sheet.calm.values())
-    stories = {tuple(round(t) for t in changes if first < t < last) for changes in bits}
-    # Each bit of a code has only some of its changes.
-    counts = [max(len(each), demanded) for each in stories if demanded <= len(each) * (len(question.values) - 1)]
+    stories = {_outline(each, first, last) for each in _unrelated(question, sheets)} - {_outline(story, first, last)}
     # The log may by chance have fewer than its like.
-    expected = odds[[demanded, *(count for count in counts if count <= own + 1)]].sum()
-    # A third value takes a second bit in the same message, and a mistaken mark might have been any.
-    freedom = 0.3 ** (len(question.values) - 2) * (len(believed) / 2) ** len(candidate.match.mistaken)
-    return float(expected * freedom * 2 ** min(max(0, len(candidate.match.meanings) - len(question.values)), 4))
+    expected = odds[[len(each) for each in stories if len(each) <= own + 1]].sum() + odds[demanded] / 2
+    # Its codes must come back as the values do, and a mistaken mark might have been any.
+    freedom = 0.5 ** (len(question.values) - 2) * (len(believed) / 2) ** len(candidate.match.mistaken)
+    return float(expected * freedom * 1.3 ** min(max(0, len(candidate.match.meanings) - len(question.positions)), 4))
