@@ -15,6 +15,7 @@ from canvhal.gateway.storage import sync
 
 log = logging.getLogger(__name__)
 
+RING_FRAMES = 1 << 16
 _WRITE_EVERY_S = 0.2
 _SYNC_EVERY_S = 0.6
 _CHUNK = 1 << 16
@@ -31,9 +32,9 @@ def parse_size(text: str) -> int:
 class Recorder:
     """The newest frames are at `path`. Earlier ones are beside it, as NAME.000001.log and so on."""
 
-    def __init__(self, path: Path, channels: list[str], max_size: int, keep: int | None) -> None:
-        """`keep` is the number of files, the newest included."""
-        self.ring = Ring(1 << 16)
+    def __init__(self, path: Path, channels: list[str], max_size: int, keep: int | None, ring: Ring | None = None) -> None:
+        """`keep` is the number of files, the newest included. `ring` is for a bus that is open already."""
+        self.ring = ring or Ring(RING_FRAMES)
         self.frames = 0
         self.problem = ""
         self._path, self._max_size, self._keep = path, max_size, keep
@@ -52,6 +53,10 @@ class Recorder:
     @property
     def lost(self) -> int:
         return self.ring.lost + self._unwritten
+
+    def now_ns(self) -> int:
+        """On the log's clock."""
+        return time.monotonic_ns() + self._offset_ns
 
     def close(self) -> None:
         self._is_closed.set()

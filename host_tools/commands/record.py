@@ -5,7 +5,7 @@ import typer
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import say
-from canvhal.host_tools.terminal.options import DurationOption, OptionalProfileOption
+from canvhal.host_tools.terminal.options import BitrateOption, DurationOption, OptionalProfileOption
 
 
 def command(
@@ -16,7 +16,7 @@ def command(
     profile: OptionalProfileOption = None,
     max_size: Annotated[str, typer.Option(metavar="SIZE", help="Start another file at this size.")] = "100M",
     keep: Annotated[int | None, typer.Option(metavar="N", min=1, help="Delete all but the newest N files.")] = None,
-    bitrate: Annotated[int | None, typer.Option(min=1000, help="For drivers other than SocketCAN.")] = None,
+    bitrate: BitrateOption = None,
     duration: DurationOption = None,
 ) -> None:
     """Record raw frames as a `candump -L` log, from the interfaces named or the profile's.
@@ -26,20 +26,16 @@ def command(
       canvhal record can0 can1 --output drive.log
       canvhal record --profile my-car.toml -o drive.log --max-size 50M --keep 20
     """
-    import os
     import time
     from contextlib import ExitStack, closing, suppress
 
-    from canvhal.gateway.frames.buses.live_bus import Sink
-    from canvhal.gateway.frames.buses.opening import on_interface, open_bus
     from canvhal.gateway.frames.recording import Recorder, parse_size
     from canvhal.gateway.frames.ring import Ring
-    from canvhal.gateway.plan import Bus
     from canvhal.gateway.profile.cache import load_plan
     from canvhal.gateway.service.daemon import log_to_standard_error
+    from canvhal.host_tools.traffic.listening import listening, named_bus
 
-    plain = Bus(name="", interface="", driver="socketcan", bitrate=bitrate, data_bitrate=None, fd=False, options={})
-    buses = [on_interface(plain, name) for name in interfaces or ()] or (load_plan(profile)["buses"] if profile else [])
+    buses = [named_bus(name, bitrate) for name in interfaces or ()] or (load_plan(profile)["buses"] if profile else [])
     if not 0 < len(buses) <= 16:
         raise CanvhalError("name 1 to 16 interfaces, as in `canvhal record can0 -o drive.log`, or give --profile")
     recorder = Recorder(output, [bus["interface"] for bus in buses], parse_size(max_size), keep)
@@ -48,9 +44,7 @@ def command(
         if recorder.problem:
             raise CanvhalError("nothing can be recorded")
         log_to_standard_error()
-        nobody = stack.enter_context(open(os.devnull, "wb"))
-        sink = Sink(Ring(2), nobody.fileno(), recorder.ring)
-        live = [stack.enter_context(closing(open_bus(number, bus, sink, None))) for number, bus in enumerate(buses)]
+        live = stack.enter_context(listening(buses, Ring(2), recorder.ring))
         end = time.monotonic() + (duration or float("inf"))
         with suppress(KeyboardInterrupt, SystemExit):
             while (left := end - time.monotonic()) > 0:

@@ -1,0 +1,25 @@
+"""Live buses that are only listened to, for the commands that record."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
+from canvhal.gateway.frames.buses.opening import on_interface, open_bus
+from canvhal.gateway.frames.ring import Ring
+from canvhal.gateway.plan import Bus
+
+
+def named_bus(name: str, bitrate: int | None) -> Bus:
+    """`name` is a SocketCAN name, fd:N or DRIVER:CHANNEL."""
+    plain = Bus(name=name, interface="", driver="socketcan", bitrate=bitrate, data_bitrate=None, fd=False, options={})
+    return on_interface(plain, name)
+
+
+@contextmanager
+def listening(buses: list[Bus], ring: Ring, copy: Ring, is_quiet: bool = False) -> Iterator[list[LiveBus]]:
+    """Every frame goes into both rings."""
+    with ExitStack() as stack:
+        nobody = stack.enter_context(open(os.devnull, "wb"))
+        sink = Sink(ring, nobody.fileno(), copy, is_quiet=is_quiet)
+        yield [stack.enter_context(closing(open_bus(number, bus, sink, None))) for number, bus in enumerate(buses)]
