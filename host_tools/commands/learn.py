@@ -1,0 +1,66 @@
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.options import BitrateOption
+
+
+def command(
+    interface: Annotated[str, typer.Argument(metavar="INTERFACE", help="A SocketCAN name, or DRIVER:CHANNEL.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The profile. The log and the marks go beside it.")
+    ],
+    dbc: Annotated[
+        list[Path] | None,
+        typer.Option("--dbc", metavar="PATH", help="A database, or a folder of them, to try first. May be repeated."),
+    ] = None,
+    bitrate: BitrateOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the files of an earlier run.")] = False,
+) -> None:
+    """Teach the gateway a car that has no DBC: it asks for one thing at a time, and only listens to the bus.
+
+    \b
+    Examples:
+      canvhal learn can0 --output my-car.toml
+      canvhal learn slcan:/dev/ttyACM0 --bitrate 500000 --dbc opendbc -o my-car.toml
+    """
+    from canvhal.host_tools.draft.output import check_output
+    from canvhal.host_tools.draft.running import learnt_dbc_path, write_draft
+    from canvhal.host_tools.draft.shelf import read_shelf
+    from canvhal.host_tools.learn.screen import need_terminal
+    from canvhal.host_tools.learn.session import Files, Session
+    from canvhal.host_tools.traffic.listening import named_bus
+
+    # Whatever would stop the draft must do so now, and not after the drive.
+    check_output(output, force)
+    dbc = dbc or []
+    databases = [each.path for each in read_shelf(dbc).entries]
+    files, learnt = Files.beside(output), learnt_dbc_path(output, databases)
+    if output in files:
+        raise CanvhalError(f"{output} is where the log goes. Name the profile otherwise, such as {output.stem}.toml.")
+    for path in (output, learnt, *files):
+        check_output(path, force, databases)
+    need_terminal()
+
+    session = Session(named_bus(interface, bitrate), files, dbc)
+    try:
+        session.run()
+        if session.interrupted:
+            status = 128 + session.interrupted
+        else:
+            status = write_draft(output, dbc, str(files.log), files.marks, force) if session.marks else 1
+    finally:
+        if session.marks:
+            words = ["canvhal", "init", *(word for each in dbc for word in ("--dbc", each))]
+            words += ["--log", files.log, "--marks", files.marks, "--output", output]
+            words += ["--force"] * any(map(os.path.exists, (output, learnt)))
+            say(f"Kept {files.log} and {files.marks}. To draft the profile from them, run:")
+            say(f"  {shlex.join(map(str, words))}")
+        elif session.marks == 0:
+            say(f"Nothing was marked, so there is no profile. The recording is in {files.log}.")
+    raise typer.Exit(status)

@@ -1,0 +1,58 @@
+"""Runs the search in a process of its own, so that it stalls neither the recording nor the screen."""
+
+import multiprocessing
+import signal
+import tempfile
+from pathlib import Path
+
+from canvhal.host_tools.learn.outcome import Outcome
+from canvhal.host_tools.learn.searching import Job
+from canvhal.host_tools.learn.worker import serve
+
+
+class Searcher:
+    """Does one job at a time, and remembers what each came to."""
+
+    def __init__(self, log: Path, dbc: list[Path]) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="canvhal-", ignore_cleanup_errors=True)
+        self._arguments = log, dbc, Path(self._folder.name) / "tail.log"
+        self._outcomes: dict[Job, Outcome] = {}
+        self._running: Job | None = None
+        self._start()
+
+    def _start(self) -> None:
+        # Not forked, as the bus and the recorder have threads.
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=serve, args=(theirs, *self._arguments), daemon=True)
+        # Ctrl-C reaches it too. It inherits this, and so is deaf to it from its first line.
+        before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._process.start()
+        finally:
+            signal.signal(signal.SIGINT, before)
+        theirs.close()
+
+    def _stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._pipe.close()
+
+    def outcome(self, job: Job) -> Outcome | None:
+        """None until it is done. Ask again: this never waits."""
+        try:
+            if self._running and self._pipe.poll():
+                self._outcomes[self._running], self._running = self._pipe.recv(), None
+            if not self._running and job not in self._outcomes:
+                self._running = job
+                self._pipe.send(job)
+        except (EOFError, OSError):
+            self._outcomes[self._running or job] = Outcome(doubt="the search was stopped, perhaps for lack of memory")
+            self._running = None
+            self._stop()
+            self._start()
+        return self._outcomes.get(job)
+
+    def close(self) -> None:
+        self._stop()
+        self._folder.cleanup()
