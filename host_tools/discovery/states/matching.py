@@ -3,6 +3,7 @@
 A cost is about the natural logarithm of how much less likely the marks are, if this is the field.
 """
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from itertools import islice, product
 from math import log1p
@@ -22,7 +23,7 @@ _LATE, _EARLY, _UNHEARD, _SECOND_CODE, _OTHER_POSITION = 1.0, 0.8, 2.0, 3.5, 1.8
 _CLEAR = 1.9
 _ONE_WAY = 3.0
 _MOST_READINGS = 200
-_MOST_CHANGES_A_MARK, _SLOWEST_S = 8, 10
+_MOST_CHANGES_A_MARK = 8
 # A hand does not undo a switch within this, nor hold a key for that.
 _FLICKER_S, _LONGEST_PRESS_S = 0.55, 20
 _UNMARKED_POSITIONS = 3
@@ -50,10 +51,14 @@ class _Reading(NamedTuple):
     places: list[int | None]
 
 
-def _options(spells: Spells, frame_times: Floats, t: float) -> _Options:
+def _next_frames(frame_times: Floats, times: list[float]) -> list[float]:
+    """A change may show only then: the message may be slow, or lost, or the logger may have paused."""
+    found: list[float] = frame_times.take(frame_times.searchsorted(times, "right"), mode="clip").tolist()
+    return found
+
+
+def _options(spells: Spells, t: float, next_frame: float) -> _Options:
     now, found = spells.place(t), _Options()
-    # The message may have been slow, or lost, or the logger may have paused.
-    next_frame = float(frame_times[min(int(frame_times.searchsorted(t, "right")), len(frame_times) - 1)])
     for place in range(spells.place(max(t + _EARLY_S, next_frame if now >= 0 else t + LATE_S)), now, -1):
         found[spells.codes[place]] = _EARLY, place
     for place in range(max(spells.place(t - LATE_S), 0), now + 1):
@@ -133,27 +138,33 @@ def _unlike_a_hand(question: Question, story: Spells) -> float:
 
 def _denials(question: Question, spells: Spells, frame_times: Floats, meanings: dict[int, int]) -> int:
     """How often a gear is reverse although a mark of the direction says that it was not."""
-    seen = ({meanings.get(code) for code in _options(spells, frame_times, t)} for t in question.not_reverse)
+    framed = zip(question.not_reverse, _next_frames(frame_times, question.not_reverse), strict=True)
+    seen = ({meanings.get(code) for code in _options(spells, *each)} for each in framed)
     return sum(values == {GEARS["GEAR_REVERSE"]} for values in seen)
 
 
-def _is_hopeless(question: Question, spells: Spells) -> bool:
-    """A quick test, which most fields fail: it changes far too often, or not where the marks do."""
-    places = [spells.place(each.t) for each in question.sightings]
-    if places[-1] - places[0] > _MOST_CHANGES_A_MARK * len(places):
+def _is_hopeless(question: Question, spells: Spells, next_frames: list[float]) -> bool:
+    """A quick test, which most fields fail: it changes far too often, or one code has marks of different values."""
+    starts, count = spells.starts, len(next_frames)
+    if spells.place(question.times[-1]) - spells.place(question.times[0]) > _MOST_CHANGES_A_MARK * count:
         return True
-    # A slow message may bring a change well after the later mark, and a mistaken mark asks for two.
-    missed = sum(
-        spells.place(before - LATE_S) == spells.place(after + _SLOWEST_S) >= 0 for before, after in question.changes
-    )
-    return missed > 2 * most_mistakes(len(places))
+    seen = defaultdict[int, list[int]](list)
+    for (t, value, _), next_frame in zip(question.sightings, next_frames, strict=True):
+        if 0 < (after := bisect_right(starts, t - LATE_S)) == bisect_right(starts, max(t + _EARLY_S, next_frame)):
+            seen[spells.codes[after - 1]].append(value)
+    seen.pop(UNKNOWN, None)
+    return sum(len(each) - max(map(each.count, set(each))) for each in seen.values()) > most_mistakes(count)
 
 
 def match(question: Question, spells: Spells, frame_times: Floats, is_one_code: bool) -> Match | None:
     """None if it does not fit. Only bits that are known to be one code may have several codes for a value."""
-    if len(spells.codes) < len(question.values) or _is_hopeless(question, spells):
+    if len(spells.codes) < len(question.values):
         return None
-    heard = [(each, options) for each in question.sightings if (options := _options(spells, frame_times, each.t))]
+    next_frames = _next_frames(frame_times, question.times)
+    if _is_hopeless(question, spells, next_frames):
+        return None
+    framed = zip(question.sightings, next_frames, strict=True)
+    heard = [(each, options) for each, next_frame in framed if (options := _options(spells, each.t, next_frame))]
     votes = defaultdict[int, dict[int, float]](lambda: defaultdict(float))
     for sighting, options in heard:
         for code, (price, _) in options.items():

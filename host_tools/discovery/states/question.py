@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 from canvhal.gateway.vhal import catalogue
@@ -40,9 +39,8 @@ class Question:
         return {(each.mark.name, each.mark.value) for each in self.sightings}
 
     @cached_property
-    def changes(self) -> list[tuple[float, float]]:
-        """The times between which it must have changed."""
-        return [(one.t, other.t) for one, other in pairwise(self.sightings) if one.value != other.value]
+    def times(self) -> list[float]:
+        return [each.t for each in self.sightings]
 
     @property
     def is_gear(self) -> bool:

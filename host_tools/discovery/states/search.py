@@ -14,8 +14,8 @@ from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.marks.mark import REVERSE, Mark
 
 # Costs, as in `matching`: how much worse a rival must fit to be ruled out, and one that may still be chosen.
-_MARGIN, _AS_GOOD = 3.5, 2.5
-_MOST_CHANCE_FITS = 0.2
+_MARGIN, _AS_GOOD = 3.0, 2.5
+_MOST_CHANCE_FITS = 0.25
 _FEWEST_MARKS = 4
 _MOST_CANDIDATES, _MOST_RIVALS = 60, 5
 
@@ -30,7 +30,7 @@ def _repeat(question: Question) -> str:
 
 def _unmarked_spell(question: Question, best: Candidate) -> str:
     """Asks for a mark in the longest spell that has none, or else for more changes."""
-    story, times = best.story, [each.t for each in question.sightings]
+    story, times = best.story, question.times
     spells = zip(story.lengths, story.starts, story.codes, strict=True)
     bare = [each[:2] for each in spells if each[2] != UNKNOWN and not any(0 <= t - each[1] < each[0] for t in times)]
     length, start = max(bare, default=(0, 0))
@@ -103,10 +103,10 @@ def _find(question: Question, survey: Survey, motion: Motion | None) -> Finding:
         for each in close
         if (each.cost < first.cost + _AS_GOOD or first.blinks)
         and len(each.match.mistaken) <= len(first.match.mistaken)
-        and not dispute(first, each)
+        and not dispute(question, first, each)
     ]
     best = best_teller(question, alike)
-    disputes = [(each, stretch) for each in close if (stretch := dispute(best, each))]
+    disputes = [(each, stretch) for each in close if (stretch := dispute(question, best, each))]
     doubt = _weakness(question, best, survey) or _lack(question, best)
     if disputes:
         rival, (length, start) = disputes[0]

@@ -15,7 +15,7 @@ from canvhal.host_tools.traffic.arrays import Flags, Floats, Integers
 
 # How long a state may take to follow its switch, and a longer time for one that was seen to follow it often.
 _LAG_S, _PROVEN_LAG_S, _OFTEN = 1.0, 3.0, 4
-_GLITCH_S = 0.4
+_GLITCH_S, _DARK_S = 0.4, 1.2
 # Senders that wake up say anything at first.
 _WAKING_S = 1.0
 # No chance field follows so many marked changes.
@@ -38,16 +38,18 @@ def changes_marked(candidate: Candidate) -> int:
     return sum(one.value != other.value for one, other in pairwise(candidate.match.believed))
 
 
-def dispute(one: Candidate, other: Candidate) -> Stretch | None:
+def dispute(question: Question, one: Candidate, other: Candidate) -> Stretch | None:
     """The longest time for which they say different things, unless a lag explains all of those."""
     starts, lengths, ours, theirs = _side_by_side(one, other)
     slack = min(max(one.period, other.period), 2.0)
     lag = _PROVEN_LAG_S if min(len(one.story.changes), len(other.story.changes)) >= _OFTEN else _LAG_S
+    # A slow message misses some flashes of a lamp.
+    glitch = _DARK_S if question.may_blink and len(other.story.codes) > len(one.story.codes) else _GLITCH_S
     found = []
     for at in np.flatnonzero((ours != theirs) & (ours != UNKNOWN) & (theirs != UNKNOWN)):
         # One has changed, and the other then does the same.
         is_lag = 0 < at < len(starts) - 1 and (ours[at] != ours[at - 1]) != (ours[at] != ours[at + 1])
-        if lengths[at] > slack + (lag if is_lag else _GLITCH_S if at else _WAKING_S):
+        if lengths[at] > slack + (lag if is_lag else glitch if at else _WAKING_S):
             found.append(Stretch(float(lengths[at]), float(starts[at])))
     return max(found, default=None)
 
@@ -73,13 +75,16 @@ def _delay(one: Candidate, other: Candidate) -> float:
 
 def best_teller(question: Question, alike: list[Candidate]) -> Candidate:
     """Of candidates that tell one story. The first is the one that fits best."""
+    fewest = min(len(each.story.codes) for each in alike)
 
     def rank(each: Candidate) -> tuple[float, ...]:
         is_bold = any(_boldness(question, each, other) for other in alike)
         story = each.story
         blank = sum(length for length, value in zip(story.lengths, story.codes, strict=True) if value == UNKNOWN)
         slowness = _delay(each, alike[0]) + min(each.period, 10) / 2 + blank / 4 + 0.05 * len(each.fields)
-        return bool(each.match.open_values), each.blinks, not each.is_signal, is_bold, slowness, each.cost
+        # A lamp in a slow message shows no rhythm, but more changes.
+        blinks = each.blinks or (question.may_blink and len(story.codes) > 1.5 * fewest + 1)
+        return bool(each.match.open_values), blinks, not each.is_signal, is_bold, slowness, each.cost
 
     return min(alike, key=rank)
 
