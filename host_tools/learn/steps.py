@@ -86,6 +86,7 @@ _GEARS = {
         ),
         "Keep your feet on the brake and the clutch.",
         rounds=4,
+        least_rounds=2,
     ),
 }
 

@@ -58,10 +58,9 @@ def _found(step: Step, outcome: Outcome, read: Reader, unit: str) -> View:
 
 def _left(outcome: Outcome) -> str:
     count = outcome.candidates
-    if count > _MOST_LISTED:
-        return f"More than {_MOST_LISTED} candidates are left: {outcome.doubt}."
-    left = f"{count} candidates are left" if count > 1 else "1 candidate is left" if count else "No candidate fits"
-    return f"{left}: {outcome.doubt}." if outcome.doubt else f"{left}."
+    words = ["No candidate fits", "1 candidate is left", f"{count} candidates are left"]
+    left = f"More than {_MOST_LISTED} candidates are left" if count > _MOST_LISTED else words[min(count, 2)]
+    return f"{left}. Not sure yet: {outcome.doubt}." if outcome.doubt else f"{left}."
 
 
 def view_of(lesson: Lesson, read: Reader) -> View:
@@ -79,7 +78,7 @@ def view_of(lesson: Lesson, read: Reader) -> View:
         return View("searching", "Searching the recording. Leave everything as it is.", colour="bright_black")
     if outcome.findings:
         return _found(page, outcome, read, lesson.unit)
-    comfort = "That is common: it may be on another bus. Its marks are kept, and the profile lists any candidates."
+    comfort = "That is common, and no fault of yours. The marks are kept, and the profile lists any candidates."
     sentence = f"Not singled out in {page.rounds} rounds. Press Enter to go on, or r to try afresh."
     return View("not found this time", sentence, (_left(outcome), comfort), "bright_yellow")
 

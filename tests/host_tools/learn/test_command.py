@@ -18,12 +18,6 @@ from tests.support.tools import canvhal, json_lines
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]
 
-ACTIONS = {
-    **{f"Select {gear.lower()}": {"Lever": gear} for gear in ("Park", "Reverse", "Neutral", "Drive")},
-    "Release the parking brake": {"ParkingBrake": 0},
-    "Set the parking brake": {"ParkingBrake": 1},
-}
-
 
 def marks_in(folder):
     return list(csv.DictReader((folder / "car.marks.csv").read_text().splitlines()))
@@ -39,9 +33,9 @@ def start(terminal):
 def obey(terminal, car):
     """Until the step's field is found."""
     while True:
-        asked = terminal.sees(rf"({'|'.join(ACTIONS)}), then|Hold about (\d+).*km/h|(standstill)|Found\.|Not singled")
+        asked = terminal.sees(r"Select (\w+), then|Hold about (\d+).*km/h|(standstill)|Found\.|Not singled")
         if asked[1]:
-            car.set(**ACTIONS[asked[1]])
+            car.set(Lever=asked[1].capitalize())
             terminal.mark()
         elif asked[2] or asked[3]:
             car.drive(kmh := int(asked[2]) + 2.3 if asked[2] else 0)
@@ -63,7 +57,6 @@ def test_a_lesson_ends_in_a_profile_that_replays_as_the_car_went(tmp_path):
             car.set(Lever=gear)
             terminal.sees(f"Live: {gear.lower().replace('fault', 'unavailable')}")
         terminal.enter(lambda text: "Release the parking brake" in text)
-        obey(terminal, car)
         terminal.press("d")
         terminal.sees("a passenger must work this screen")
         terminal.enter(lambda text: "speedometer" in text)
@@ -85,7 +78,7 @@ def test_a_lesson_ends_in_a_profile_that_replays_as_the_car_went(tmp_path):
         if mark["name"] == "PERF_VEHICLE_SPEED":
             assert event["value"] * 3.6 == pytest.approx(float(mark["value"].split()[0]), abs=1.5)
         else:
-            assert mark["value"] == (event.get("label") or str(event["value"]).lower())
+            assert mark["value"] == event["label"]
     assert replayed("PERF_VEHICLE_SPEED", "inf")["value"] * 3.6 == pytest.approx(55, rel=0.03)
 
     written = (tmp_path / "car.toml").read_text()

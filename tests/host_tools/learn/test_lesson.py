@@ -33,19 +33,19 @@ class Person:
 
 def test_a_step_repeats_counts_its_candidates_and_gives_up_with_its_marks_kept():
     person = Person("m\n")
-    assert "Round 2 of at most 4. 3 candidates are left" in person.press("\n" * 4)
-    assert "Not singled out in 4 rounds" in person.press("\n" * 12)
+    assert "Round 3 of at most 4. 3 candidates are left" in person.press("\n" * 8)
+    assert "Not singled out in 4 rounds" in person.press("\n" * 8)
     assert "Release the parking brake" in person.press("\n")
     assert person.saved == ["true", "false"] * 8
 
 
 @pytest.mark.parametrize("key", "rs")
 def test_redoing_or_skipping_withdraws_only_that_step_and_can_be_taken_back(key):
-    person = Person("m\n" + "\n" * 6, SURE)
+    person = Person("m\n" + "\n" * 10, SURE)
     person.press(key)
-    assert person.saved == ["true", "false"] * 2
+    assert person.saved == ["true", "false"] * 4
     assert "Set the parking brake" in person.press("u")
-    assert person.saved == ["true", "false"] * 2 + ["false"]
+    assert person.saved == ["true", "false"] * 4 + ["false"]
     assert "Live: reverse" in person.press("b")
 
 
@@ -58,8 +58,8 @@ def test_another_gearbox_withdraws_the_marks_of_the_first():
 
 
 def test_nothing_is_marked_while_the_search_runs():
-    person = Person("m\n" + "\n" * 9, outcome=None)
-    assert len(person.saved) == 4
+    person = Person("m\n" + "\n" * 12, outcome=None)
+    assert len(person.saved) == 8
 
 
 def test_a_speed_is_typed_in_the_unit_of_the_dial():
