@@ -21,6 +21,7 @@ _SEED_BITS = 5
 _SPAN_S = 0.5
 _FEWEST_SPANS, _MOST_SPANS = 10, 120
 _ENOUGH_METRES = 10
+_CREEP_METRES = 0.25
 _TICK_METRES = (0.0005, 0.5)
 # Up to this speed, in m/s, a counter must not lap between two frames.
 _FAST = 45
@@ -66,7 +67,8 @@ def _sizes(ticks: Floats, metres: Floats) -> Floats:
     # In a tight turn, a wheel's path differs from the car's by a quarter.
     is_near = np.abs(ticks - expected) <= 1 + np.where(metres < 3, 0.3, 0.15) * expected
     follows = (is_near[:, ~is_still].mean(axis=1) > 0.75) & (expected[:, is_fast].mean(axis=1) > 4)
-    follows &= (ticks[:, is_still] > 1).sum(axis=1) <= 0.25 * is_still.sum()
+    # The speed reads 0 while the wheels still creep.
+    follows &= (ticks[:, is_still] > 1 + _CREEP_METRES * rates[:, None]).sum(axis=1) <= 0.25 * is_still.sum()
     follows &= np.abs(ticks - expected).mean(axis=1) < 0.5 * ticks.std(axis=1)
     return np.where(follows, 1 / np.maximum(rates, 1e-9), np.nan)
 
@@ -102,7 +104,8 @@ def _is_refined_by(values: Integers, length: int, bit: Integers, is_next: Flags)
     if backwards + forwards > 10:
         return bool(backwards < 0.02 * forwards)
     coarse, fine = np.diff(steps), np.diff(steps + halves)
-    return not backwards and bool(np.sum((fine**2 - coarse**2)[np.abs(coarse) <= 4]) < 0)
+    gains = (coarse**2 - fine**2)[np.abs(coarse) <= 4]
+    return not backwards and bool(gains.sum() > 4 * np.linalg.norm(gains))
 
 
 def _grown(frames: Stream, line: list[int], low: int) -> range:
@@ -111,6 +114,9 @@ def _grown(frames: Stream, line: list[int], low: int) -> range:
     is_next = gaps <= max(np.quantile(gaps, 0.7), 1.5 * _period(frames.times))
     end = low + _SEED_BITS
     values = np.sum([frames.field(bit, 1) << place for place, bit in enumerate(line[low:end])], axis=0)
+    # A seed may reach above a counter that seldom wraps.
+    while end - low > 2 and not _carries_into(rest := values % (1 << end - low - 1), values >> end - low - 1, is_next):
+        values, end = rest, end - 1
     while end < len(line) and end - low < LONGEST and _carries_into(values, bit := frames.field(line[end], 1), is_next):
         values, end = values | bit << end - low, end + 1
     while (
@@ -126,12 +132,12 @@ def _cuts(frames: Stream, spans: _Spans) -> Iterator[Cut]:
     rows = np.concatenate([np.arange(first, last + 1) for first, last in zip(spans.firsts, spans.lasts, strict=True)])
     bits = np.unpackbits(frames.data[rows, : frames.length], axis=1, bitorder="little").T
     for big_endian in (False, True):
-        line, end = rising_bits(frames.length, big_endian), 0
-        for seed in _seeds(bits[line], spans):
-            if seed + _SEED_BITS > end:
+        line, places = rising_bits(frames.length, big_endian), range(0)
+        # From the top, as a seed follows the distance also with a neighbour's bits for its lowest.
+        for seed in reversed(_seeds(bits[line], spans)):
+            if seed + _SEED_BITS - 1 not in places:
                 places = _grown(frames, line, seed)
-                end = places.stop
-                yield Cut.of(line[places.start : end], big_endian)
+                yield Cut.of(line[places.start : places.stop], big_endian)
 
 
 def _roughness(follower: Follower) -> float:

@@ -11,7 +11,7 @@ from canvhal.host_tools.discovery.cutting import rising_bits
 from canvhal.host_tools.discovery.field import Field
 
 # Tires, slip and the turns of a short log make the wheels differ by this much.
-_ALIKE = 0.12
+_ALIKE = 0.15
 _MOST_IN_A_MESSAGE = 12
 
 

@@ -22,6 +22,8 @@ _COARSEST = 0.2
 _RANGE = (40, 145)
 # A wheel's speed reads 0 up to here.
 _CREEP = 0.7
+# A wheel that starts to read jumps by this much.
+_JUMP = 0.3
 # The gateway takes a longer gap for missed ticks.
 _LONGEST_PERIOD_S = 0.3
 
@@ -91,7 +93,7 @@ def _bare_followers(survey: Survey, speed: Trace) -> Iterator[Follower]:
         raws = np.abs(sample.field(field.start, field.length, field.big_endian, field.is_signed)).astype(float)
         if (line := _fit(np.where(_is_code(raws, field), np.nan, raws), speeds)) and line.scale < _COARSEST:
             # One wheel's high byte on another's low byte follows the speed too, but it jumps at each carry.
-            roughness = np.sqrt(np.mean(np.diff(_readings(field).known) ** 2)) * line.scale
+            roughness = np.mean(np.minimum(np.abs(np.diff(_readings(field).known, 2)) * line.scale, _JUMP) ** 2)
             found.append((field.page is not None, roughness, Follower(field, line.scale)))
     taken: set[tuple[object, ...]] = set()
     for *_, (field, scale) in sorted(found, key=lambda each: each[:2]):
@@ -135,7 +137,7 @@ def _cut_alike(group: list[Follower], speed: Trace) -> list[Field]:
     finest = sorted(each.scale for each in group)[2]
     while finest < _COARSEST:
         fields = [field for each in group if (field := _whole(*each, finest, speed))]
-        if len(fields) == 4 and len({each.length for each in fields}) == 1 and are_apart(fields):
+        if len(fields) == 4 and len({(each.length, each.big_endian) for each in fields}) == 1 and are_apart(fields):
             return fields
         finest *= 2
     return []

@@ -1,6 +1,7 @@
 """Finds the wheels' ticks: from counters, or else from the wheels' speeds."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -60,28 +61,36 @@ def _with_names(places: Places, wheels: list[Finding]) -> Places:
     return Places(is_left, is_front, places.mistaken)
 
 
-def _placed(wheels: list[Finding], paces: Floats, places: Places) -> list[Finding]:
+def _stand_ins(groups: set[tuple[int, ...]], paces: Floats) -> dict[tuple[int, ...], int]:
+    """One wheel of each group: those that differ as the groups do, and then those nearest the groups' means."""
     paces = paces[:, ~np.isnan(paces).any(axis=0)]
+    means = np.array([paces[list(group)].mean(axis=0) for group in groups])
+
+    def misfit(chosen: tuple[int, ...]) -> float:
+        errors = paces[list(chosen)] - means
+        return float(np.ptp(errors, axis=0).sum() + abs(errors.sum()) / 4)
+
+    return dict(zip(groups, min(product(*groups), key=misfit), strict=True))
+
+
+def _placed(wheels: list[Finding], paces: Floats, places: Places) -> list[Finding]:
     note, next_mark = _OPEN.get((places.is_left is not None, places.is_front is not None), ("", ""))
-    findings = []
-    for area in WHEELS:
-        may_be = np.ones(4, bool)
-        for seen, word in ((places.is_left, "LEFT"), (places.is_front, "FRONT")):
-            may_be &= True if seen is None else seen == (word in area)
-        own = np.flatnonzero(may_be)
-        # Two are equally near their own mean, so the car's mean decides between them too.
-        wheel = wheels[own[np.abs((paces[own] - paces.mean(axis=0)).sum(axis=1)).argmin()]]
-        findings.append(
-            replace(
-                wheel,
-                area=area,
-                rivals=[each.fields[0] for each in wheels] if note else [],
-                next_mark=next_mark,
-                mistaken=list(places.mistaken),
-                notes=wheel.notes + [note] * bool(note),
-            )
+    known = [(seen, word) for seen, word in ((places.is_left, "LEFT"), (places.is_front, "FRONT")) if seen is not None]
+    may_be = {
+        area: tuple(at for at in range(4) if all(seen[at] == (word in area) for seen, word in known)) for area in WHEELS
+    }
+    chosen = _stand_ins(set(may_be.values()), paces)
+    return [
+        replace(
+            wheels[chosen[group]],
+            area=area,
+            rivals=[each.fields[0] for each in wheels] if note else [],
+            next_mark=next_mark,
+            mistaken=list(places.mistaken),
+            notes=wheels[0].notes + [note] * bool(note),
         )
-    return findings
+        for area, group in may_be.items()
+    ]
 
 
 def find_wheels(survey: Survey, speed: Finding, marks: list[Mark]) -> list[Finding]:
