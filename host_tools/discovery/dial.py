@@ -34,7 +34,10 @@ class Guesses(NamedTuple):
 
     @classmethod
     def of(cls, *columns: Floats | float) -> "Guesses":
-        return cls(*(np.ravel(each).astype(float) for each in np.broadcast_arrays(*columns)))
+        table = np.empty((len(columns), *np.broadcast(*columns).shape))
+        for number, column in enumerate(columns):
+            table[number] = column
+        return cls(*table.reshape(len(columns), -1))
 
     def __or__(self, other: "Guesses") -> "Guesses":
         return Guesses(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
@@ -63,6 +66,10 @@ class Dial:
         is_repeat = np.tril(np.abs(self.values[:, None] - self.values) <= self.steps / 2, -1).any(axis=1)
         self._chance = np.where(is_repeat | (self.values == 0), 0.3 / self.steps, 0) + 0.7 / self.span
 
+    @property
+    def is_varied(self) -> bool:
+        return len(np.unique(self.values)) >= 3 and bool(np.ptp(self.values) > 8 * self.steps.min())
+
     def raws(self, survey: Survey, reading: Reading) -> Floats:
         """A row for each mark, with the field's values at the moments at which the dial may have been read."""
         patience = max(0.5, 1.5 * min(reading.period, 30))
@@ -76,13 +83,13 @@ class Dial:
         misses = (shown if self.has_sign else np.abs(shown)) - self.values[:, None]
         values, steps = np.abs(self.values[:, None]) * spread, self.steps[:, None]
         # A slow message leaves open what happened between its frames.
-        blur = np.nan_to_num(np.abs(raws[:, :1] - raws[:, -1:])) * min(reading.period, 10) / 5
+        blur = np.fmax(np.abs(raws[:, :1] - raws[:, -1:]), 0) * min(reading.period, 10) / 5
         rounding = (0.33 * steps) ** 2 + scales**2 * ((0.3 * reading.grain) ** 2 + blur**2)
         near, far = rounding + (_SPREAD * values) ** 2, 4 * rounding + (_WIDE_SPREAD * values) ** 2
         densities = (1 - _WIDE_SHARE) * _bell(misses, near) + _WIDE_SHARE * _bell(misses, far)
         shares = _LATE_SHARES * ~np.isnan(raws)
         is_seen = shares.any(axis=1)
-        honest = (1 - _MISTAKES) * (np.nan_to_num(densities) * shares).sum(axis=2) / (shares.sum(axis=1) + 1e-12)
+        honest = (1 - _MISTAKES) * (np.fmax(densities, 0) * shares).sum(axis=2) / (shares.sum(axis=1) + 1e-12)
         either = np.where(is_seen, honest + _MISTAKES / self.span, self._chance / 2)
         logs = np.log(either / self._chance).sum(axis=1) + np.log(guesses.priors)
         weights = np.exp(logs - logs.max())
@@ -92,7 +99,9 @@ class Dial:
 
 
 def _bell(misses: Floats, variances: Floats) -> Floats:
-    return np.asarray(np.exp(np.maximum(-0.5 * misses**2 / variances, -60)) / np.sqrt(2 * np.pi * variances))
+    # Single precision is several times as fast here.
+    exponents = np.maximum((misses * misses * (-0.5 / variances)).astype(np.float32), -60)
+    return np.asarray(np.exp(exponents) / np.sqrt(2 * np.pi * variances))
 
 
 def _choice(guesses: Guesses, weights: Floats) -> tuple[float, float, float]:

@@ -80,7 +80,9 @@ def whole_bytes(survey: Survey) -> Iterator[Field]:
     for channel, stream in survey.streams:
         for page in (None, *survey.pages(stream)):
             frames, taken = survey.frames(stream, page), survey.taken(stream) if page else survey.aside(stream)
+            is_used = frames.data.any(axis=0)
             for size, big_endian in ((1, False), (2, False), (2, True), (3, False), (3, True)):
                 for first in range(frames.length - size + 1 if len(frames.times) else 0):
-                    if taken.isdisjoint(range(8 * first, 8 * (first + size))):
+                    top = first if big_endian else first + size - 1
+                    if is_used[top] and taken.isdisjoint(range(8 * first, 8 * (first + size))):
                         yield Field(channel, stream, 8 * first + 7 * big_endian, 8 * size, big_endian, page=page)

@@ -22,29 +22,46 @@ _AROUND = np.linspace(-3, 3, 13)
 _CUSTOMARY_SHARE, _PROPORTIONAL_SHARE, _FREE_SHARE = 0.6, 0.25, 0.15
 _SCALE_RANGE = np.log(1000)
 _MOST_ANCHORS = 8
-_LONGEST_WAIT_S = 45
+_LONGEST_WAIT_S, _USUALLY_LATE_S = 45, 0.3
 
 
 def gauge_fields(survey: Survey, marks: list[Mark]) -> Iterator[Field]:
-    longest = 24 if kind_of(marks).is_count else 16
+    kind = kind_of(marks)
+    longest = 24 if kind.is_count else 16
     for field in survey.fields:
-        if reading_of(survey, field):
+        if (reading := reading_of(survey, field)) and not reading.wraps:
             yield field
             yield from taller(survey, field, longest)
-    yield from (each for each in whole_bytes(survey) if each.length <= longest)
+    if kind.is_count or not _dial(marks, kind).is_varied:
+        yield from (each for each in whole_bytes(survey) if each.length <= longest)
+
+
+def _dial(marks: list[Mark], kind: Kind) -> Dial:
+    return Dial(marks, (kind.high - kind.low) / 2, has_sign=True)
+
+
+def _follows(raws: Floats, values: Floats) -> bool:
+    """A first look: whether they lie near a line, with any one mark left out."""
+    if len(values) < 5:
+        return True
+    others = ~np.eye(len(values), dtype=bool)
+    first, second = ((each - (others @ each / (len(values) - 1))[:, None]) * others for each in (raws, values))
+    return bool(((first * second).sum(axis=1) ** 2 > 0.5 * (first**2).sum(axis=1) * (second**2).sum(axis=1)).any())
 
 
 def _errors(dial: Dial, kind: Kind) -> Floats:
     return np.asarray(0.5 * dial.steps + 0.01 * np.abs(dial.values) * (not kind.is_count))
 
 
-def _known_lines(field: Field, dial: Dial, kind: Kind) -> Guesses:
-    if given := stated(field, android_unit(dial.marks[0].name)):
-        return Guesses.of(*given, 1, 0.95, 1)
+def _usual_lines(kind: Kind) -> Guesses:
     scales, offsets = np.array(kind.scales, float)[:, None], np.array(kind.offsets, float)
-    usual = Guesses.of(scales, offsets, 1, _CUSTOMARY_SHARE / max(scales.size * offsets.size, 1), 1)
-    signal = field.clue.signal if field.clue else None
-    return usual | Guesses.of(signal.scale, signal.offset, 1, 0.3, 1) if signal else usual
+    return Guesses.of(scales, offsets, 1, _CUSTOMARY_SHARE / max(scales.size * offsets.size, 1), 1)
+
+
+def _signal_lines(field: Field, usual: Guesses, name: str) -> Guesses:
+    if given := stated(field, android_unit(name)):
+        return Guesses.of(*given, 1, 0.95, 1)
+    return usual | Guesses.of(field.clue.signal.scale, field.clue.signal.offset, 1, 0.3, 1) if field.clue else usual
 
 
 def _fitted_lines(dial: Dial, kind: Kind, raws: Floats) -> Iterator[Guesses]:
@@ -73,35 +90,44 @@ def _fitted_lines(dial: Dial, kind: Kind, raws: Floats) -> Iterator[Guesses]:
         yield Guesses.of(scales, first - scales * raws[a], 1, prior, 0)
 
 
+def _close(guesses: Guesses, raws: Floats, dial: Dial, errors: Floats) -> Guesses:
+    """Those that come near all marks but a few."""
+    ends = np.array([np.fmin.reduce(raws, axis=1), np.fmax.reduce(raws, axis=1)])[:, None] * guesses.scales[:, None]
+    wanted, slack = dial.values - guesses.offsets[:, None], 4 * errors + np.abs(guesses.scales[:, None])
+    misses = ((wanted < ends.min(axis=0) - slack) | (wanted > ends.max(axis=0) + slack)).sum(axis=1)
+    return Guesses(*(each[misses <= 1 + len(errors) // 6] for each in guesses))
+
+
 def _is_possible(fit: Fit, kind: Kind) -> bool:
     reading, (low, high), margin = fit.reading, fit.ends, 0.15 * (kind.high - kind.low)
     is_inside = kind.low - margin <= low and high <= kind.high + 2 * margin
     may_leap = kind.steepest * (min(reading.period, 1) + 0.1) + 2 * reading.grain * abs(fit.scale)
-    wraps = reading.field.length >= 6 and reading.leap > 0.8 * 2**reading.field.length
     if kind.is_count:
         steps = np.diff(fit.curve[~np.isnan(fit.curve)])
         is_inside &= not (steps < 0).any() and reading.leap * fit.scale < 2
-    return bool(is_inside and fit.scale and not wraps and reading.leap * abs(fit.scale) <= may_leap)
+    return bool(is_inside and fit.scale and not reading.wraps and reading.leap * abs(fit.scale) <= may_leap)
 
 
 def _fits(survey: Survey, dial: Dial, kind: Kind, fields: Iterable[Field]) -> Iterator[Fit]:
     errors = _errors(dial, kind)
+    usual = _usual_lines(kind)
     for field in dict.fromkeys(each for each in fields if each.length >= 3):
-        guesses, at_marks = _known_lines(field, dial, kind), raws_at(survey, field, dial.times, _LONGEST_WAIT_S)
-        if not len(known := at_marks[~np.isnan(at_marks)]):
+        guesses = _signal_lines(field, usual, dial.marks[0].name) if field.clue else usual
+        at_marks = raws_at(survey, field, dial.times - _USUALLY_LATE_S, _LONGEST_WAIT_S)
+        if not len(known := at_marks[is_seen := ~np.isnan(at_marks)]):
             continue
-        if not np.ptp(known):
-            # Most bytes of a bus never change, and are not worth a closer look.
-            shown = known[0] * guesses.scales + guesses.offsets
-            if not (np.abs(shown[:, None] - dial.values) <= 3 * errors + np.abs(guesses.scales[:, None])).any():
-                continue
+        # Most fields are not worth a closer look.
+        misses = np.abs(known[:, None] * guesses.scales + guesses.offsets - dial.values[is_seen, None])
+        is_near = ((misses <= 3 * errors[is_seen, None] + np.abs(guesses.scales)).mean(axis=0) >= 0.5).any()
+        if not is_near and not (np.ptp(known) and np.ptp(dial.values) and _follows(known, dial.values[is_seen])):
+            continue
         if not (reading := reading_of(survey, field)):
             continue
         raws = dial.raws(survey, reading)
         if np.ptp(known) and reading.levels > 3 and not np.isnan(middle := raws[:, raws.shape[1] // 4]).all():
             for more in _fitted_lines(dial, kind, middle):
                 guesses |= more
-        if len(guesses.scales):
+        if len((guesses := _close(guesses, raws, dial, errors)).scales):
             fit = dial.fit(reading, raws, guesses, spread=not kind.is_count)
             if _is_possible(fit, kind):
                 yield fit
@@ -125,7 +151,7 @@ def _finding(survey: Survey, fit: Fit, mark: Mark, kind: Kind) -> Finding:
 
 def search_gauge(survey: Survey, marks: list[Mark], fields: Iterable[Field]) -> Finding:
     kind, fields = kind_of(marks), list(fields)
-    dial = Dial(marks, (kind.high - kind.low) / 2, has_sign=True)
+    dial = _dial(marks, kind)
 
     def agree(one: Fit, other: Fit) -> bool:
         misses = np.abs(one.curve - other.curve)

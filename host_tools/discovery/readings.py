@@ -36,6 +36,11 @@ class Reading:
     # At `moments(survey)`.
     curve: Floats
 
+    @property
+    def wraps(self) -> bool:
+        """Whether it runs over its end, as the low bits of a wider number do."""
+        return self.field.length >= 4 and self.leap > 0.8 * 2**self.field.length
+
 
 _KNOWN: WeakKeyDictionary[Survey, dict[Field, Reading | None]] = WeakKeyDictionary()
 

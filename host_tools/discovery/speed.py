@@ -1,11 +1,12 @@
 """Finds the car's speed: the fields that fit the marks and could be a speed, and the best of those that agree."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 import numpy as np
 
 from canvhal.host_tools.discovery.dial import Dial, Fit, Guesses
-from canvhal.host_tools.discovery.ends import orders, taller, widened, zeros_below
+from canvhal.host_tools.discovery.ends import orders, rising, taller, widened, zeros_below
 from canvhal.host_tools.discovery.field import Field
 from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.discovery.readings import Reading, moments, reading_of
@@ -62,23 +63,41 @@ def _guesses(survey: Survey, dial: Dial, field: Field, zero: float, near: Floats
     return usual | Guesses.of(near / gain, -zero * near / gain, gain, odd_share * _FINENESS / _ODD_RANGE, 0)
 
 
-def _is_possible(fit: Fit) -> bool:
-    reading, (low, high) = fit.reading, fit.ends
+def _is_possible(reading: Reading, scale: float, zero: float) -> bool:
+    low, high = (reading.low - zero) * scale, (reading.high - zero) * scale
     # Many sensors drop to 0 from a crawl.
-    may_leap = ROAD.steepest * (min(reading.period, 1) + 0.1) + 3 * reading.grain * fit.scale + 1
-    is_steady = reading.leap * fit.scale < max(may_leap, 0.4 * high) and (
-        reading.leap < 0.8 * 2**reading.field.length or reading.field.length < 6
+    may_leap = ROAD.steepest * (min(reading.period, 1) + 0.1) + 3 * reading.grain * scale + 1
+    return bool(reading.leap * scale < max(may_leap, 0.4 * high) and low > -ROAD_SPEED_M_S and high < ROAD.top)
+
+
+def _is_promising(dial: Dial, reading: Reading, raws: Floats, zero: float, near: Floats) -> bool:
+    """A first look, at a few scales."""
+    scales = near[:: max(4, len(near) // 12)]
+    return dial.fit(reading, raws, Guesses.of(scales, -zero * scales, 1, 1 / len(scales), 0), spread=2).evidence > 0
+
+
+def _is_cut_short(reading: Reading, others: list[Reading]) -> bool:
+    """Whether another has the same top and more bits below, and rests as it does. Its scale would mislead."""
+    bits, resting = rising(reading.field), np.count_nonzero(reading.curve == reading.low)
+    return not reading.field.clue and any(
+        other.field.length > len(bits)
+        and rising(other.field)[-len(bits) :] == bits
+        and (other.field.page, other.field.is_signed) == (reading.field.page, reading.field.is_signed)
+        and other.low in other.rests
+        and np.count_nonzero(other.curve == other.low) > 0.7 * resting
+        for other in others
     )
-    return bool(is_steady and low > -ROAD_SPEED_M_S and high < ROAD.top)
 
 
 def _readings(survey: Survey, fields: Iterable[Field]) -> Iterator[Reading]:
-    for field in fields:
-        reading = reading_of(survey, field) if field.length >= 3 and not is_answer(field.stream) else None
-        if reading and reading.levels >= 4:
+    usable = (each for each in fields if each.length >= 3 and not is_answer(each.stream))
+    for _, alongside in groupby(usable, key=lambda each: each.stream):
+        readings = filter(None, (reading_of(survey, each) for each in alongside))
+        varied = [each for each in readings if each.levels >= 4 and not each.wraps]
+        for reading in (each for each in varied if not _is_cut_short(each, varied)):
             yield reading
-            if not field.clue and reading.low not in reading.rests:
-                yield from filter(None, (reading_of(survey, each) for each in taller(survey, field, 16)))
+            if not reading.field.clue and reading.low not in reading.rests:
+                yield from filter(None, (reading_of(survey, each) for each in taller(survey, reading.field, 16)))
 
 
 def _fits(survey: Survey, dial: Dial, fields: Iterable[Field]) -> Iterator[Fit]:
@@ -86,11 +105,12 @@ def _fits(survey: Survey, dial: Dial, fields: Iterable[Field]) -> Iterator[Fit]:
         raws, field = dial.raws(survey, reading), reading.field
         own_zero = -field.clue.signal.offset / field.clue.signal.scale if field.clue and field.clue.signal.scale else 0
         for zero in {own_zero, *reading.rests}:
-            if len(near := _near_scales(dial, np.abs(raws - zero))):
+            near = _near_scales(dial, np.abs(raws - zero))
+            if len(near) and _is_possible(reading, near[0], zero) and _is_promising(dial, reading, raws, zero, near):
                 fit = dial.fit(reading, raws, _guesses(survey, dial, field, zero, near))
                 # Most speeds have no offset, and nearly everything else has no standstill.
                 fit.evidence += (zero in reading.rests) - 2 * (abs(zero - own_zero) > 0.5)
-                if _is_possible(fit):
+                if _is_possible(reading, fit.scale, zero):
                     yield fit
 
 
@@ -160,7 +180,7 @@ def _best_of(survey: Survey, story: Story) -> Fit:
             # A neighbour's bits below it keep it from resting.
             - 2 * (reading.low not in reading.rests and not fit.ends[0] < 0 and np.mean(middle == 0) > 0.02)
             - 0.7 * np.log(max(reading.grain * fit.scale / (0.07 * KM_H), 1))
-            - 0.1 * np.log(reading.grain * fit.scale)
+            - 0.3 * np.log(reading.grain * fit.scale)
             - np.log(max(reading.period / 0.05, 1))
             # The high byte of one wheel and the low byte of the next look like a speed in the other byte order.
             - 2 * (not field.clue and orders(survey, field)[0] != survey.is_big_endian(field.channel, field.stream))

@@ -134,4 +134,7 @@ def _crosses_zero(frames: Stream, start: int, length: int, big_endian: bool) -> 
     rows = np.flatnonzero(np.diff(frames.data[:, top // 8] >> top % 8 & 1))[:200]
     rows = np.concatenate([rows, rows + 1])
     around = Stream(frames.id, frames.is_extended, frames.times[rows], frames.lengths[rows], frames.data[rows])
-    return bool(len(rows) and np.mean(np.abs(around.field(start, length, big_endian, True)) < 1 << length - 3) > 0.7)
+    if not len(rows) or np.mean(np.abs(around.field(start, length, big_endian, True)) < 1 << length - 3) <= 0.7:
+        return False
+    # The last codes of a number without a sign mean "no value".
+    return bool(frames.field(start, length, big_endian, True).min() < -3)
