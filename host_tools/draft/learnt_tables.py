@@ -95,6 +95,16 @@ def _lines(learnt: Learnt) -> list[str]:
     return [f"value = {quoted(expression)}", *[f"unit = {quoted(unit)}"] * bool(unit)]
 
 
+def _runs(codes: list[int]) -> list[tuple[int, int]]:
+    ordered = np.unique(codes)
+    return [(int(run[0]), int(run[-1])) for run in np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)]
+
+
+def _invalid_line(runs: list[tuple[int, int]]) -> str:
+    ranges = ", ".join(f'"{low}..{high}"' if low < high else str(low) for low, high in runs)
+    return f"invalid_codes = [{ranges}]"
+
+
 def _candidate(parts: list[Learnt], lines: list[str]) -> Candidate:
     findings = [each.finding for each in parts]
     notes = [note for each in findings for note in each.notes]
@@ -102,7 +112,7 @@ def _candidate(parts: list[Learnt], lines: list[str]) -> Candidate:
         rivals = ", ".join(map(str, each.rivals[:_RIVALS_SHOWN])) + " and more" * (len(each.rivals) > _RIVALS_SHOWN)
         notes += [f"Also possible: {rivals}"] * bool(rivals)
     tables = {
-        f"signal.{each.clues[0].name}": [f"invalid_codes = {[int(code) for code in each.finding.invalid_codes]}"]
+        f"signal.{each.clues[0].name}": [_invalid_line(_runs(each.finding.invalid_codes))]
         for each in parts
         if each.finding.invalid_codes
     }
@@ -155,8 +165,7 @@ def _direction(learnt: Learnt, reverse: float) -> Candidate:
         mask = (1 << clue.signal.length) - 1 if learnt.clues[1:] else -1
         marked = [(code >> int(shift) & mask,) * 2 for code in learnt.finding.codes]
         if others := without([field_range(clue.signal)], [(low, high) for low, high in marked]):
-            ranges = ", ".join(f'"{low}..{high}"' if low < high else str(low) for low, high in others)
-            candidate.tables[f"signal.{clue.name}"] = [f"invalid_codes = [{ranges}]"]
+            candidate.tables[f"signal.{clue.name}"] = [_invalid_line(others)]
     return candidate
 
 
