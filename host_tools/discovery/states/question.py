@@ -60,7 +60,9 @@ class Question:
         """Whether it has more positions than on and off."""
         known = catalogue.properties().get(self.name)
         members = known.members if known and self.name != KEY else {}
-        return len(self.values) > 2 or (len(members) > 2 and not self.name.endswith("LIGHTS_STATE"))
+        # Android has a third value for every light, but only the headlights' switch has such a position.
+        is_light = "LIGHTS_" in self.name and self.name != "HEADLIGHTS_SWITCH"
+        return len(self.values) > 2 or (len(members) > 2 and not is_light)
 
     def word(self, value: int) -> str:
         """As the marks spell it."""

@@ -60,7 +60,7 @@ def _weakness(question: Question, best: Candidate, survey: Survey) -> _Doubt | N
     if chance_fits(question, best, sheets_of(survey)) > _MOST_CHANCE_FITS:
         return "an unrelated field could fit these marks by chance", _unmarked_spell(question, best)
     # Each change that was marked is evidence, and each that was not is evidence against.
-    if best.cost - 2.5 * len(best.match.mistaken) > 3.5 + 0.7 * changes_marked(best):
+    if best.cost - 2.5 * len(best.match.mistaken) > 3.5 + 0.5 * changes_marked(best):
         return f"{best} fits best, but only loosely", _unmarked_spell(question, best)
     return None
 

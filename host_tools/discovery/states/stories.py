@@ -82,6 +82,8 @@ def best_teller(question: Question, alike: list[Candidate]) -> Candidate:
         story = each.story
         blank = sum(length for length, value in zip(story.lengths, story.codes, strict=True) if value == UNKNOWN)
         slowness = _delay(each, alike[0]) + min(each.period, 10) / 2 + blank / 4 + 0.05 * len(each.fields)
+        # A flag has no code left that could be UNAVAILABLE on another day.
+        slowness += 0 if question.is_choice else 0.5 * (len({*each.spells.codes}) > 2)
         # A lamp in a slow message shows no rhythm, but more changes.
         blinks = each.blinks or (question.may_blink and len(story.codes) > 1.5 * fewest + 1)
         return bool(each.match.open_values), blinks, not each.is_signal, is_bold, slowness, each.cost

@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
+from canvhal.gateway.database.loading import load_database
+from canvhal.gateway.profile.signals import SignalIndex
+from canvhal.gateway.profile.tables import Tables
 from canvhal.host_tools.discovery.states import find_states
 from canvhal.host_tools.discovery.survey import Survey
+from canvhal.host_tools.evidence.clue import clues_of
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.marks.file import read_marks
 from canvhal.host_tools.marks.wording import parse_mark
@@ -160,6 +164,20 @@ def test_each_key_is_found(up, down):
     survey = survey_of(steps(dict(sorted((presses | {t + 2: 0 for t in presses}).items()))))
     found = find_states(survey, marks("HW_KEY_INPUT", values | {t + 3.5: "none" for t in presses}))
     assert {each.area: shown(each, 5, 11, 15) for each in found} == {"VOLUME_UP": [0, 1, 0], "VOLUME_DOWN": [0, 0, 1]}
+
+
+def test_a_databases_signals_come_first_and_bare_bits_give_the_rest(tmp_path):
+    signals = {"Lever": "0|5", "L": "8|1", "R": "20|1"}
+    lines = [f' SG_ {name} : {layout}@1+ (1,0) [0|0] "" X' for name, layout in signals.items()]
+    (tmp_path / "car.dbc").write_text("\n".join(['VERSION ""', "BS_:", "BU_: X", "BO_ 2 Body: 8 X", *lines, ""]))
+    (index := SignalIndex()).add(0, "main", load_database(tmp_path / "car.dbc"))
+    gear, stalk, door = lever(0, 1, 2, 3), steps(BLINKER), steps(THRICE, late=50)
+    capture = survey_of(gear, lambda t: gear(t) | (stalk(t) == 1) << 8 | (stalk(t) == 2) << 20 | door(t) << 40).capture
+    survey = Survey(capture, clues_of(index, {0: capture.channels["can0"]}, Tables().options))
+    door_marks = {t + 50: value for t, value in THRICE_MARKS.items()}
+    found = find_states(survey, marks(GEAR, LEVER_MARKS) + marks(TURN, BLINKER_MARKS) + marks(DOOR, door_marks))
+    assert [list(map(str, each.fields)) for each in found] == [["Lever"], ["L", "R"], ["0x002 40|1@1+"]]
+    assert [shown(each, 12, 24, 63) for each in found] == [[R, P, None], [2, 1, 0], [0, 0, 1]]
 
 
 def test_a_state_on_one_page():
