@@ -58,10 +58,10 @@ def _runs(bits: list[int], is_linked: list[bool]) -> Iterator[list[int]]:
 def _deepened(run: list[int], below: list[int], bends: Floats) -> list[int]:
     """With the bits below it that make it smoother. Even steps, as of a steady climb, hide their carries."""
     total = 2.0 ** np.arange(len(run)) @ bends[run]
-    best, least = run, np.minimum(np.abs(total), 4).mean()
+    best, least = run, np.minimum(total**2, 16).mean()
     for count, bit in enumerate(below, 1):
         total = total + bends[bit] / 2**count
-        if (roughness := np.minimum(np.abs(total), 4).mean()) < 0.9 * least:
+        if (roughness := np.minimum(total**2, 16).mean()) < 0.9 * least:
             best, least = below[:count][::-1] + run, roughness
     return best
 
@@ -83,8 +83,16 @@ def cuts_of(frames: Bytes, aside: frozenset[int]) -> list[Cut]:
                 continue
             below = list(takewhile(counts.__getitem__, bits[: bits.index(linked[0])][::-1][:_MOST_HIDDEN_BITS]))
             run = _deepened(linked, below, bends) if below and bends.size else linked
+            # Busy bits down to a byte's end are most likely its own, even where no carry shows it.
+            rest, hidden = list(range(run[0] // 8 * 8, run[0])), 0
+            if rest and counts[rest].min() > 0.25 * counts[run].max():
+                run, hidden = rest + run, len(rest)
             # Noise joins a number to whatever lies below it, so it may also begin at any byte or nibble.
-            firsts = [at for at, bit in enumerate(run) if not at or bit % 4 == 0 or _dips(counts[run[at - 1 : at + 1]])]
+            firsts = [
+                at
+                for at, bit in enumerate(run)
+                if at in (0, hidden) or bit % 4 == 0 or _dips(counts[run[at - 1 : at + 1]])
+            ]
             # A sign, or a code for "no value", changes with a neighbour's, so it may end early too.
             ends = [at for at, bit in enumerate(run) if bit % 8 == 0] + [len(run)]
             for part in (run[first:end] for first in firsts for end in ends):

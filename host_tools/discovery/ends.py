@@ -80,7 +80,7 @@ def whole_bytes(survey: Survey) -> Iterator[Field]:
     for channel, stream in survey.streams:
         for page in (None, *survey.pages(stream)):
             frames, taken = survey.frames(stream, page), survey.taken(stream) if page else survey.aside(stream)
-            is_used = frames.data.any(axis=0)
+            is_used = np.bitwise_or.reduce(frames.data)
             for size, big_endian in ((1, False), (2, False), (2, True), (3, False), (3, True)):
                 for first in range(frames.length - size + 1 if len(frames.times) else 0):
                     top = first if big_endian else first + size - 1
