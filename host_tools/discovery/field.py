@@ -48,8 +48,8 @@ class Field:
         if self.clue and self.clue.series is not None:
             times, raws, is_error = self.clue.series
             return Trace(times, np.where(is_error, np.nan, raws))
-        rows, raws = self.rows, self.stream.field(self.start, self.length, self.big_endian, self.is_signed)
-        return Trace(self.stream.times[rows], raws[rows].astype(float))
+        rows, codes = self.rows, self.stream.field(self.start, self.length, self.big_endian, self.is_signed)
+        return Trace(self.stream.times[rows], codes[rows].astype(float))
 
     def __str__(self) -> str:
         if self.clue:
