@@ -25,6 +25,7 @@ class View(NamedTuple):
 
 HOLD = View("keep it so", "Marked. Keep it so for a moment.", colour="bright_black")
 PAUSE = View("", "")
+_TRY_IT = {SPEED: "Most dials read a little high.", TURN: "In a turn, the outer wheels run faster."}
 
 
 def _speed(value: float, unit: str) -> str:
@@ -50,7 +51,8 @@ def _found(step: Step, outcome: Outcome, read: Reader, unit: str) -> View:
         headline, now = "wheels found", ", ".join(f"{area.lower()} {value}" for area, value in values.items())
     else:
         headline = now = next(iter(values.values()))
-    details = [f"Live: {now.replace('_', ' ')}", f"One field is left: {outcome.source}", step.advice]
+    advice = _TRY_IT.get(step.subject, step.advice)
+    details = [f"Live: {now.replace('_', ' ')}", f"One field is left: {outcome.source}", advice]
     details[2:2] = [f"Marks that seem mistaken, and are not believed: {outcome.mistaken}."] * bool(outcome.mistaken)
     sentence = "Found. Try it: if this follows the car, press Enter. If not, press r."
     return View(headline, sentence, tuple(details), "bright_green")

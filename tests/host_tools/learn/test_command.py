@@ -38,7 +38,7 @@ def obey(terminal, car):
             car.set(Lever=asked[1].capitalize())
             terminal.mark()
         elif asked[2] or asked[3]:
-            car.drive(kmh := int(asked[2]) + 2.3 if asked[2] else 0)
+            car.drive(kmh := int(asked[2]) * 1.07 + 1 if asked[2] else 0)
             terminal.mark(f"{kmh:.0f}" if kmh else "")
         else:
             assert asked[0] == "Found.", terminal.text()
