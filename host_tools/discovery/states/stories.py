@@ -1,5 +1,6 @@
 """Compares candidates: whether they tell one story, which of them tells it best, and whether chance could."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -132,4 +133,6 @@ def chance_fits(question: Question, candidate: Candidate, sheets: list[Sheet]) -
     expected = odds[[len(each) for each in stories if len(each) <= own + 1]].sum() + odds[demanded] / 2
     # Its codes must come back as the values do, and a mistaken mark might have been any.
     freedom = 0.5 ** (len(question.values) - 2) * (len(believed) / 2) ** len(candidate.match.mistaken)
+    # A value that has one mark fits any code, even if that mark is mistaken.
+    freedom *= 3 ** [*Counter(each.value for each in believed).values()].count(1)
     return float(expected * freedom * 1.3 ** min(max(0, len(candidate.match.meanings) - len(question.positions)), 4))
