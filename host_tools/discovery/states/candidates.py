@@ -95,6 +95,9 @@ def _in_sheet(question: Question, sheet: Sheet) -> Iterator[Candidate]:
     cores: dict[Bits, float] = {}
     wholes: dict[Bits, Candidate] = {}
     for bits, is_one_code, price in _cores(question, sheet):
+        # Scattered bits come last, and cannot do better than neighbours that fit.
+        if price == _SCATTERED and min(cores.values(), default=price) < price:
+            break
         if not (core := _fit_bits(question, sheet, bits, is_one_code)):
             continue
         price += _NUMERIC * bool(sheet.numeric.intersection(bits))
