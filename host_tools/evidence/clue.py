@@ -35,10 +35,6 @@ class Clue:
         self.corner = corner(self.words)
 
     @cached_property
-    def comment_words(self) -> frozenset[str]:
-        return meanings(self.signal.comment or "")
-
-    @cached_property
     def table(self) -> dict[int, str]:
         """By scaled value, where that is whole."""
         scaled = {
