@@ -89,6 +89,11 @@ def score(car: Car, shown: dict[str, Truth]) -> dict[str, Score]:
     return scores
 
 
+def mean_of(wheels: list[Truth]) -> Truth:
+    """What wheels that share one signal should show. They claim a distance, and no place."""
+    return wheels[0]._replace(values=np.mean([each.at(wheels[0].times) for each in wheels], axis=0))
+
+
 def _area_scores(car: Car, shown: dict[str, Truth]) -> Iterator[tuple[str, Score]]:
     truths = {key: truth for key, truth in truth_of(car.name).items() if key != "reverse"}
     for key, truth in truths.items():
@@ -102,6 +107,9 @@ def _area_scores(car: Car, shown: dict[str, Truth]) -> Iterator[tuple[str, Score
                 compare(name, speed._replace(values=abs(speed.values)), values._replace(values=abs(values.values))),
             )
         elif known := truths.get("TURN_SIGNAL_STATE" if name.startswith("TURN_SIGNAL_") else key):
+            if name == "WHEEL_TICK":
+                alike = [each for each in shown if np.array_equal(shown[each].values, values.values, equal_nan=True)]
+                known = mean_of([truths[each] for each in alike if each.startswith(name) and each in truths])
             yield key, compare(name, known, values)
         elif np.isnan(values.values).all():
             yield key, Score(Outcome.UNJUDGED, "never has a value")

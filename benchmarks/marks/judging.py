@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks._truth.cars import LOGGER_PAUSE, Truth
 from benchmarks._truth.decoding import Floats
-from benchmarks._truth.scoring import Outcome, Score, compare
+from benchmarks._truth.scoring import Outcome, Score, compare, mean_of
 from benchmarks.marks.person import KEYS, Subject
 from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.marks.mark import KEY
@@ -49,13 +49,14 @@ def judge_wheels(wheels: dict[str, Truth], findings: list[Finding]) -> Score:
         return Score(Outcome.MISSING)
     if not wheels:
         return Score(Outcome.UNJUDGED)
-    return _worst([_judge(WHEEL_TICK, wheels[each.area], [each]) for each in active])
+    truths = [mean_of([wheels[other.area] for other in active if other.fields == each.fields]) for each in active]
+    return _worst([_judge(WHEEL_TICK, truth, [each]) for truth, each in zip(truths, active, strict=True)])
 
 
 def judge_corners(wheels: dict[str, Truth], findings: list[Finding]) -> Score:
     """Wheels differ by less than a distance may be off. Each must be most like its own, in how it leads the others."""
     active = {each.area: each for each in findings if each.name == WHEEL_TICK and each.is_sure}
-    if active.keys() != wheels.keys():
+    if len({each.fields[0] for each in active.values()}) < len(wheels):
         return Score(Outcome.MISSING)
 
     def leads(metres: list[Floats]) -> Floats:

@@ -32,7 +32,9 @@ def parse_size(text: str) -> int:
 class Recorder:
     """The newest frames are at `path`. Earlier ones are beside it, as NAME.000001.log and so on."""
 
-    def __init__(self, path: Path, channels: list[str], max_size: int, keep: int | None, ring: Ring | None = None) -> None:
+    def __init__(
+        self, path: Path, channels: list[str], max_size: int, keep: int | None, ring: Ring | None = None
+    ) -> None:
         """`keep` is the number of files, the newest included. `ring` is for a bus that is open already."""
         self.ring = ring or Ring(RING_FRAMES)
         self.frames = 0

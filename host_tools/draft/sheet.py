@@ -120,7 +120,7 @@ class Sheet:
             if not (best := ranking[name][0] if name in ranking else None):
                 yield from [(name, f"nothing found. {advice_for(name)}")] * (name in DEMANDED)
             elif not best.doubts:
-                yield name, best.names
+                yield name, " ".join([f"{best.names}.", *best.notes[:1], best.advice]) if best.advice else best.names
             elif best.clues:
                 yield name, f"left out: {best.names}, as {best.doubts[0]}.{_advice(name, best)}"
             else:
