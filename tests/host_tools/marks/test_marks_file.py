@@ -1,5 +1,8 @@
 """Marks as people type them, and as spreadsheets save them."""
 
+import io
+from pathlib import Path
+
 import pytest
 
 from canvhal.gateway.errors import CanvhalError
@@ -32,6 +35,7 @@ SAVED = {
     "tabs": PLAIN.replace(",", "\t").encode("utf-16"),
     "no header": "".join(reversed(PLAIN.splitlines(True)[1:])).replace(",", " , ").encode(),
     "other columns": "".join(f'"{value}","a, note","{t}","{name.upper()}"\r' for t, name, value in ROWS).encode(),
+    "title": ("My drive\n25 December\n\n" + PLAIN + "#9,reverse,true\n").encode(),
     "short": ("# my drive\n" + PLAIN)
     .replace("GEAR_DRIVE", "d")
     .replace("68,", "1:08,")
@@ -55,6 +59,8 @@ def test_each_way_of_saving_gives_the_same_marks(tmp_path, name):
         ("4,7,reverse,true", "decimal comma"),
         ("99,reverse,true", "after the log's end"),
         ("-1,reverse,true", "no time"),
+        ("#VALUE!,reverse,true", "no time"),
+        ("#N/A,reverse,true", "no time"),
         ("nan,reverse,true", "no time"),
         ("4,reverse,maybe", "true, false"),
         ("4,reverse", "'value' is missing"),
@@ -72,6 +78,11 @@ def test_a_mistake_is_named_with_its_line(tmp_path, line, cause):
     (path := tmp_path / "marks.csv").write_text(f"t,name,value\n\n{line}\n")
     with pytest.raises(CanvhalError, match=rf"marks.csv:3: .*{cause}"):
         read_marks(path, 80)
+
+
+def test_marks_may_come_on_standard_input(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(SAVED["tabs"])))
+    assert [mark[:4] for mark in read_marks(Path("-"))] == MEANT
 
 
 def test_a_gears_number_is_the_gear_and_not_androids_code(tmp_path):
