@@ -29,9 +29,9 @@ def command(
       canvhal learn can0 --output my-car.toml
       canvhal learn slcan:/dev/ttyACM0 --bitrate 500000 --dbc opendbc -o my-car.toml
     """
+    from canvhal.host_tools.draft.learnt_files import learnt_dbc_path, shelf_for
     from canvhal.host_tools.draft.output import check_output
-    from canvhal.host_tools.draft.running import learnt_dbc_path, write_draft
-    from canvhal.host_tools.draft.shelf import read_shelf
+    from canvhal.host_tools.draft.running import write_draft
     from canvhal.host_tools.learn.screen import need_terminal
     from canvhal.host_tools.learn.session import Files, Session
     from canvhal.host_tools.traffic.listening import named_bus
@@ -39,15 +39,18 @@ def command(
     # Whatever would stop the draft must do so now, and not after the drive.
     check_output(output, force)
     dbc = dbc or []
-    databases = [each.path for each in read_shelf(dbc).entries]
+    databases = [each.path for each in shelf_for(output, dbc).entries]
     files, learnt = Files.beside(output), learnt_dbc_path(output, databases)
     if output in files:
         raise CanvhalError(f"{output} is where the log goes. Name the profile otherwise, such as {output.stem}.toml.")
     for path in (output, learnt, *files):
         check_output(path, force, databases)
+    for path in (output.parent, files.log):
+        if path.exists() and not os.access(path, os.W_OK):
+            raise CanvhalError(f"{path} cannot be written, so nothing could be kept. Give another --output.")
     need_terminal()
 
-    session = Session(named_bus(interface, bitrate), files, dbc)
+    session = Session(named_bus(interface, bitrate), output, dbc)
     try:
         session.run()
         if session.interrupted:

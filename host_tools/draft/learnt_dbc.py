@@ -11,6 +11,7 @@ from cantools.typechecking import Choices
 from canvhal.gateway.vhal import catalogue, units
 from canvhal.host_tools.discovery.field import Field
 from canvhal.host_tools.discovery.finding import Finding
+from canvhal.host_tools.draft.learnt_files import SIGNATURE
 from canvhal.host_tools.marks.mark import KEY
 from canvhal.host_tools.traffic.capture import Channel, Stream
 
@@ -18,6 +19,9 @@ from canvhal.host_tools.traffic.capture import Channel, Stream
 _SLOWEST_CYCLE_S = 1.0
 _FEWEST_FRAMES = 10
 _TICKS = "WHEEL_TICK"
+_HEAD = f'VERSION "{SIGNATURE}"\n'
+# Without it, cantools writes no frame formats.
+_CAN_FD = 'BA_DEF_ "BusType" STRING;\nBA_DEF_DEF_ "BusType" "CAN";\nBA_ "BusType" "CAN FD";\n'
 
 
 def android_unit(finding: Finding) -> units.Unit | None:
@@ -99,13 +103,17 @@ class LearntDatabases:
             signals,
             cycle_time=max(1, round(1000 * stream.period)) if is_periodic else None,
             is_extended_frame=stream.is_extended,
+            is_fd=stream.length > 8,
             strict=False,
         )
 
     def texts(self) -> dict[Channel, str]:
         """Call once, when all findings are added."""
-        return {
-            channel: Database([self._message(*each) for each in messages], strict=False).as_dbc_string()
-            for channel, streams in self._signals.items()
-            for messages in [[(stream, [*signals.values()]) for stream, signals in streams.items()]]
-        }
+        texts = {}
+        for channel, streams in self._signals.items():
+            messages = [self._message(stream, [*signals.values()]) for stream, signals in streams.items()]
+            database = Database(strict=False)
+            database.add_dbc_string(_HEAD + _CAN_FD * any(each.is_fd for each in messages))
+            database.messages.extend(messages)
+            texts[channel] = database.as_dbc_string()
+        return texts

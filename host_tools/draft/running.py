@@ -1,6 +1,5 @@
 """All of `canvhal init`: reads what it is given, drafts, writes, and says what came of it."""
 
-import os
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,26 +7,22 @@ from pathlib import Path
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.draft.choice import without_log
 from canvhal.host_tools.draft.choice_text import no_fit_lines, reading_lines
+from canvhal.host_tools.draft.learnt_files import learnt_dbc_path, shelf_for
 from canvhal.host_tools.draft.output import check_output, write_output
 from canvhal.host_tools.draft.profile import Draft, draft_profile, teach_profile
 from canvhal.host_tools.draft.shelf import Shelf, read_shelf
 from canvhal.host_tools.draft.sources import Sources, is_unusable, only_channel, sources_for
 from canvhal.host_tools.draft.teaching import Lesson
-from canvhal.host_tools.marks.file import read_marks
+from canvhal.host_tools.marks.file import parse_marks, read_marks_text
 from canvhal.host_tools.terminal.console import progress_bar, say
 from canvhal.host_tools.traffic.pipes import rereadable
-
-
-def learnt_dbc_path(output: Path, databases: Sequence[Path]) -> Path:
-    """Beside the profile, and never in the place of a database that was given."""
-    path = output.with_suffix(".dbc")
-    is_given = os.path.realpath(path) in map(os.path.realpath, (output, *databases))
-    return path.with_stem(f"{path.stem}-learnt") if is_given else path
 
 
 def _check_arguments(dbc: Sequence[Path], log: str | None, marks: Path | None, for_dbc: str | None) -> None:
     if marks and log is None:
         raise CanvhalError("--marks says what was seen at moments of a log, so it needs that --log")
+    if log == str(marks) == "-":
+        raise CanvhalError("only one of --log and --marks can be standard input")
     if not dbc and (log is None or for_dbc):
         raise CanvhalError("give --dbc with a database or a folder of them, or a --log, alone or with its --marks")
     for folder in (path for path in dbc if log is None and path.is_dir()):
@@ -72,18 +67,19 @@ def write_draft(
     _check_arguments(dbc, log, marks, dbc_bus or encoding)
     inputs = [*dbc, *(Path(each) for each in (log, marks) if each)]
     check_output(output, force, inputs)
-    shelf = read_shelf(list(dbc), dbc_bus, encoding)
+    shelf = shelf_for(output, dbc, dbc_bus, encoding) if marks else read_shelf(list(dbc), dbc_bus, encoding)
     inputs += (databases := [each.path for each in shelf.entries])  # those of a folder too
     check_output(output, force, inputs)
     if marks:
         check_output(learnt := learnt_dbc_path(output, databases), force, inputs)
+        parse_marks(written := read_marks_text(marks), marks)  # a typo is named before a long log is read
     with rereadable(log) as path:
         buses, capture, built_in = _sources(shelf, path, channel)
         if marks and path and capture:
             if built_in:
                 say("To include it, leave out --marks.")
             with progress_bar("Searching the log") as report:
-                seen = read_marks(marks, capture.duration)
+                seen = parse_marks(written, marks, capture.duration)
                 lesson = Lesson(seen, learnt, path, only_channel(capture, channel), report)
                 draft = teach_profile(buses, output, lesson, encoding)
         elif buses or built_in:

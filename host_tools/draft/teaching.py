@@ -11,6 +11,7 @@ from canvhal.host_tools.discovery.survey import Survey
 from canvhal.host_tools.draft.buses import DraftBus, clues_on
 from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.draft.learnt_dbc import LearntDatabases
+from canvhal.host_tools.draft.learnt_files import numbered
 from canvhal.host_tools.draft.learnt_tables import Learnt, learnt_candidates
 from canvhal.host_tools.draft.message_tables import MessageTables
 from canvhal.host_tools.draft.sheet import DEMANDED, Sheet
@@ -63,7 +64,10 @@ def _add_candidates(sheet: Sheet, found: list[Learnt], settled: set[str]) -> Non
             sheet.candidates.setdefault(name, []).append(candidate)
     for name in (each for each in DEMANDED if not sheet.candidates[each]):
         advice = _UNMARKED.get(name, f"Mark {name} as true and as false, three times each in turn.")
-        sheet.candidates[name] = [Candidate(0, [], [], ["no mark tells of it"], advice=advice)]
+        doubt = "no mark tells of it"
+        if name == GEAR and any(each.finding.name == REVERSE for each in found):
+            doubt, advice = f"the marks of {REVERSE} give no direction yet", ""
+        sheet.candidates[name] = [Candidate(0, [], [], [doubt], advice=advice)]
 
 
 def teach(
@@ -84,7 +88,7 @@ def teach(
     with tempfile.TemporaryDirectory() as folder:
         own = []
         for number, (channel, text) in enumerate(databases.texts().items(), 1):
-            final = lesson.dbc.with_stem(lesson.dbc.stem + f"-{number}" * (number > 1))
+            final = numbered(lesson.dbc, number)
             (scratch := Path(folder, f"{number}.dbc")).write_text(text, encoding="utf-8")
             bus, loaded, files[final] = _bus_of(sheet, channel), load_database(scratch), text
             bus.databases.append(loaded)

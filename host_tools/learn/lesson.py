@@ -12,7 +12,7 @@ from canvhal.host_tools.learn.steps import DIAL, GEARBOX, PASSENGER, Page, Promp
 from canvhal.host_tools.marks.mark import Mark
 from canvhal.host_tools.marks.wording import parse_mark
 
-ENTER, BACKSPACE = "\n", "\b"
+ENTER, BACKSPACE, PASTE = "\n", "\b", "\x16"
 _MOST_UNDONE = 200
 _LONGEST_NUMBER = 5
 
@@ -115,6 +115,8 @@ class Lesson:
         page, prompt, place = self.page, self.prompt, self.place
         if key == "q":
             self.is_over = True
+        elif key == PASTE:
+            self.note = "Pasted text is ignored."
         elif key == "u" and self._earlier:
             self._enter(self._earlier.pop(), "Taken back.")
         elif key == "b" and place:
@@ -133,6 +135,10 @@ class Lesson:
                 self.note = f"Press {' or '.join(page.answers)}."
         elif prompt and prompt.value is None and key in f"0123456789.,{BACKSPACE}":
             self.typed = self.typed[:-1] if key == BACKSPACE else (self.typed + key)[:_LONGEST_NUMBER]
+        elif prompt and prompt.value is None and key != ENTER:
+            # Or 1e2 would be marked as 12, and 30 mph as 30 km/h.
+            if key.strip():
+                self.typed, self.note = "", f"Type only the number, in {self.unit}."
         elif key != ENTER or self.is_searching:
             return
         elif not (prompt and isinstance(page, Step)):

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
-from canvhal.host_tools.learn.lesson import BACKSPACE, ENTER
+from canvhal.host_tools.learn.lesson import BACKSPACE, ENTER, PASTE
 from canvhal.host_tools.learn.letters import ROWS, large
 from canvhal.host_tools.learn.views import View
 
@@ -23,6 +23,8 @@ from canvhal.host_tools.learn.views import View
 _ESCAPES = re.compile(r"\x1b(?:\[\[?[0-?]*[ -/]*[@-~]|O.|.)?")
 _SPELLINGS = str.maketrans({"\r": ENTER, "\x7f": BACKSPACE})
 _LEAST_ROWS = 20
+# Nobody types so fast, and its letters would skip steps, withdraw marks and finish.
+_PASTED = re.compile(r"(?s)(?=.{4}).*[^0-9.,\n\x08abdkmqrsu].*")
 
 
 class TerminalClosedError(Exception):
@@ -78,9 +80,15 @@ else:
     def _read(timeout_s: float) -> str:
         if not select.select([0], [], [], timeout_s)[0]:
             return ""
-        if not (data := os.read(0, 1024)):
+        if not (data := os.read(0, 1 << 16)):
             raise TerminalClosedError
         return data.decode(errors="ignore")
+
+
+def keys_in(text: str) -> str:
+    """Of what came at once."""
+    keys = _ESCAPES.sub("", text).translate(_SPELLINGS).lower()
+    return PASTE if _PASTED.fullmatch(keys) else keys
 
 
 class Screen:
@@ -102,7 +110,7 @@ class Screen:
 
     def keys(self, timeout_s: float) -> str:
         try:
-            return _ESCAPES.sub("", _read(timeout_s)).translate(_SPELLINGS).lower()
+            return keys_in(_read(timeout_s))
         except OSError:
             raise TerminalClosedError from None
 

@@ -13,9 +13,9 @@ from canvhal.host_tools.learn.worker import serve
 class Searcher:
     """Does one job at a time, and remembers what each came to."""
 
-    def __init__(self, log: Path, dbc: list[Path]) -> None:
+    def __init__(self, log: Path, dbc: list[Path], output: Path) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="canvhal-", ignore_cleanup_errors=True)
-        self._arguments = log, dbc, Path(self._folder.name) / "tail.log"
+        self._arguments = log, dbc, output, Path(self._folder.name) / "tail.log"
         self._outcomes: dict[Job, Outcome] = {}
         self._running: Job | None = None
         self._start()
@@ -44,6 +44,9 @@ class Searcher:
             if self._running and self._pipe.poll():
                 self._outcomes[self._running], self._running = self._pipe.recv(), None
             if not self._running and job not in self._outcomes:
+                if not self._process.is_alive():  # it was ended while idle, which is no fault of this job
+                    self._stop()
+                    self._start()
                 self._running = job
                 self._pipe.send(job)
         except (EOFError, OSError):

@@ -11,7 +11,7 @@ from canvhal.gateway.frames.ring import Ring
 from canvhal.host_tools.discovery.search import discover
 from canvhal.host_tools.discovery.survey import Survey
 from canvhal.host_tools.draft.buses import clues_on, grouped
-from canvhal.host_tools.draft.shelf import read_shelf
+from canvhal.host_tools.draft.shelf import Shelf
 from canvhal.host_tools.draft.sources import sources_for
 from canvhal.host_tools.learn.outcome import Outcome, outcome_of
 from canvhal.host_tools.marks.mark import KEY, TURN, Mark
@@ -62,8 +62,8 @@ def _is_asked_for(name: str, area: str, own: tuple[Mark, ...]) -> bool:
 
 
 class Search:
-    def __init__(self, log: Path, dbc: list[Path], scratch: Path) -> None:
-        self._log, self._scratch, self._shelf = log, scratch, read_shelf(dbc)
+    def __init__(self, log: Path, shelf: Shelf, scratch: Path) -> None:
+        self._log, self._scratch, self._shelf = log, scratch, shelf
 
     def __call__(self, job: Job) -> Outcome:
         marks = sorted(job.own + job.others)

@@ -14,7 +14,8 @@ from canvhal.gateway.plan import Bus
 from canvhal.host_tools.draft.output import write_output
 from canvhal.host_tools.learn import views
 from canvhal.host_tools.learn.feed import Feed, wait_for_frames
-from canvhal.host_tools.learn.lesson import ENTER, Lesson
+from canvhal.host_tools.learn.keyboard import Keyboard
+from canvhal.host_tools.learn.lesson import Lesson
 from canvhal.host_tools.learn.outcome import value_now
 from canvhal.host_tools.learn.screen import Screen, TerminalClosedError, forget_closed_terminal
 from canvhal.host_tools.learn.searcher import Searcher
@@ -24,12 +25,9 @@ from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.traffic.listening import listening
 
 _TICK_S = 0.1
-# The state outlasts its mark by this, so that slow messages tell it, and the log has it before the search begins.
-_HOLD_S = 0.8
-# Enter counts again only after this, so that one that bounces or is held down marks nothing.
-_BOUNCE_S = 0.3
 _NEVER_ROTATED = 1 << 60
 _SIGHUP = getattr(signal, "SIGHUP", signal.SIGTERM)
+_SIGQUIT = getattr(signal, "SIGQUIT", signal.SIGTERM)
 
 
 class Files(NamedTuple):
@@ -42,8 +40,11 @@ class Files(NamedTuple):
 
 
 class Session:
-    def __init__(self, bus: Bus, files: Files, dbc: list[Path]) -> None:
-        self._bus, self._files, self._dbc = bus, files, dbc
+    def __init__(self, bus: Bus, output: Path, dbc: list[Path]) -> None:
+        self._bus, self._output, self._files, self._dbc = bus, output, Files.beside(output), dbc
+        # The marks that could not be written yet, and why.
+        self._unsaved: list[Mark] | None = None
+        self._problem = ""
         # How many are on disk. None while no file has been touched.
         self.marks: int | None = None
         # The number of the signal that ended it.
@@ -52,59 +53,62 @@ class Session:
     def _interrupt(self, number: int, _: object = None) -> None:
         self.interrupted = self.interrupted or number
 
+    def _save(self, marks: list[Mark]) -> None:
+        """A full disk does not end the lesson: it is tried again."""
+        try:
+            write_output(self._files.marks, marks_text(marks), force=True)
+        except CanvhalError as error:
+            self._unsaved, self._problem = marks, str(error)
+        else:
+            self._unsaved, self._problem, self.marks = None, "", len(marks)
+
     def _converse(self, screen: Screen, feed: Feed, lesson: Lesson) -> None:
-        waiting, until = views.PAUSE, 0.0
+        keyboard = Keyboard(lesson)
         while not (lesson.is_over or self.interrupted or feed.is_full):
             keys = screen.keys(_TICK_S)
             feed.poll(lesson.outcome.ids if lesson.outcome else set())
+            if self._unsaved is not None:
+                self._save(self._unsaved)
             for key in keys:
-                now, place, count = time.monotonic(), lesson.place, len(lesson.marks)
-                if key == ENTER and now < until:
-                    until = max(until, now + _BOUNCE_S)
-                elif not lesson.is_over:
-                    lesson.press(key, None if feed.fault else feed.seconds)
-                    if key == ENTER and len(lesson.marks) > count:
-                        waiting, until = views.HOLD, now + _HOLD_S
-                    elif lesson.place != place and key not in "sbdu" or len(lesson.marks) != count:
-                        waiting, until = views.PAUSE, now + _BOUNCE_S
-            view = waiting
-            if (now := time.monotonic()) >= until:
+                keyboard.press(key, time.monotonic(), None if feed.fault or self._problem else feed.seconds)
+            if not (view := keyboard.interlude(time.monotonic())):
                 lesson.refresh()
                 view = views.view_of(lesson, lambda finding: value_now(finding, feed.recent, time.monotonic()))
             status = f"{feed.status}, {len(lesson.marks)} marks. Nothing is sent."
-            screen.show(views.title_of(lesson), view, lesson.note, feed.fault, status, views.keys_of(lesson))
+            fault = feed.fault or self._problem
+            screen.show(views.title_of(lesson), view, lesson.note, fault, status, views.keys_of(lesson))
 
     def run(self) -> None:
-        log, marks = self._files
-
-        def save(all_marks: list[Mark]) -> None:
-            write_output(marks, marks_text(all_marks), force=True)
-            self.marks = len(all_marks)
-
+        log = self._files.log
         ring, copy = Ring(RING_FRAMES), Ring(RING_FRAMES)
         with ExitStack() as stack:
             (bus,) = stack.enter_context(listening([self._bus], ring, copy, is_quiet=True))
             # Until then, a mistyped name or a silent bus has cost no earlier file.
             wait_for_frames(bus, ring, copy)
             # A signal only asks for the end, so that no file is left half written.
-            for number in {signal.SIGINT, signal.SIGTERM, _SIGHUP}:
+            for number in {signal.SIGINT, signal.SIGTERM, _SIGHUP, _SIGQUIT}:
                 stack.callback(signal.signal, number, signal.signal(number, self._interrupt))
             # The screen tells of faults itself.
             logging.disable()
             stack.callback(logging.disable, logging.NOTSET)
-            save([])
+            self._save([])
+            if self._problem:
+                raise CanvhalError(self._problem)
             log.write_bytes(b"")
             recorder = stack.enter_context(closing(Recorder(log, [self._bus["interface"]], _NEVER_ROTATED, None, copy)))
             if recorder.problem:
                 raise CanvhalError(f"{log} cannot be written: {recorder.problem}")
-            searcher = stack.enter_context(closing(Searcher(log, self._dbc)))
+            searcher = stack.enter_context(closing(Searcher(log, self._dbc, self._output)))
             feed = Feed(bus, ring, recorder, log)
             try:
                 with Screen() as screen:
-                    self._converse(screen, feed, Lesson(searcher.outcome, save))
+                    self._converse(screen, feed, Lesson(searcher.outcome, self._save))
             except TerminalClosedError:
                 self._interrupt(_SIGHUP)
             forget_closed_terminal()
             if feed.is_full:
                 say("The recording is as long as `init` can read, so it ends here.")
             say(f"{recorder.frames} frames recorded, {recorder.lost + bus.lost} lost")
+            if self._unsaved is not None:
+                say(f"These marks belong in {self._files.marks}:\n{marks_text(self._unsaved)}")
+                raise CanvhalError(self._problem)

@@ -25,6 +25,7 @@ class View(NamedTuple):
 
 HOLD = View("keep it so", "Marked. Keep it so for a moment.", colour="bright_black")
 PAUSE = View("", "")
+SEARCHING = View("searching", "Searching the recording. Leave everything as it is.", colour="bright_black")
 _TRY_IT = {SPEED: "Most dials read a little high.", TURN: "In a turn, the outer wheels run faster."}
 
 
@@ -77,7 +78,7 @@ def view_of(lesson: Lesson, read: Reader) -> View:
         progress = f"Round {lesson.rounds_done + 1} of at most {page.rounds}. {_left(outcome) if outcome else ''}"
         return View(prompt.headline, sentence, (page.advice, progress))
     if not outcome:
-        return View("searching", "Searching the recording. Leave everything as it is.", colour="bright_black")
+        return SEARCHING
     if outcome.findings:
         return _found(page, outcome, read, lesson.unit)
     comfort = "That is common, and no fault of yours. The marks are kept, and the profile lists any candidates."

@@ -8,14 +8,15 @@ from pathlib import Path
 from canvhal.gateway.frames.logs.no_asammdf import hide_asammdf
 
 
-def serve(pipe: Connection, log: Path, dbc: list[Path], scratch: Path) -> None:
+def serve(pipe: Connection, log: Path, dbc: list[Path], output: Path, scratch: Path) -> None:
     for descriptor in (1, 2):  # the screen is not this process's
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
     hide_asammdf()
+    from canvhal.host_tools.draft.learnt_files import shelf_for
     from canvhal.host_tools.learn.outcome import Outcome
     from canvhal.host_tools.learn.searching import Search
 
-    search = Search(log, dbc, scratch)
+    search = Search(log, shelf_for(output, dbc), scratch)
     with suppress(EOFError, ConnectionError):
         while True:
             job = pipe.recv()

@@ -7,6 +7,7 @@ from cantools.database.can import Signal
 
 from canvhal.gateway.engine.faults import ERROR_CODE, FAULT_MASK, FRESH
 from canvhal.gateway.frames.decoder import Decoder
+from canvhal.gateway.plan import Input, Message
 from canvhal.gateway.profile.signals import SignalRef
 from canvhal.gateway.profile.tables import MessageOptions, Tables, Timing
 from canvhal.host_tools.traffic.arrays import BATCH, FRAME, Flags, Floats, Records, decode
@@ -30,12 +31,16 @@ def streams_of(channel: Channel, frame_id: int, is_extended: bool, mask: int) ->
     ]
 
 
-def series_of(ref: SignalRef, channel: Channel, options: MessageOptions) -> Series:
+def decoding_of(ref: SignalRef, options: MessageOptions) -> tuple[Message, Input]:
     """`options` say which ids are the message's. Its checksum is not checked."""
     tables = Tables()
     tables.options[ref.owner] = MessageOptions(id=options.id, mask=options.mask, is_j1939=options.is_j1939)
     tables.allocate([ref], [], Timing(86400))
-    message = tables.messages[0] | {"bus": 0}
+    return tables.messages[0] | {"bus": 0}, tables.inputs[0] | {"repeat_after_ns": 0}
+
+
+def series_of(ref: SignalRef, channel: Channel, options: MessageOptions) -> Series:
+    message, wanted = decoding_of(ref, options)
     streams = streams_of(channel, message["id"], message["extended"], message["mask"])
     if not streams:
         return Series(np.empty(0), np.empty(0), np.empty(0, bool))
@@ -45,7 +50,7 @@ def series_of(ref: SignalRef, channel: Channel, options: MessageOptions) -> Seri
         batches = (merged[at : at + BATCH] for at in range(0, len(merged), BATCH))
     else:
         batches = (streams[0].records(slice(at, at + BATCH)) for at in range(0, len(streams[0].times), BATCH))
-    decoder = Decoder([message], [tables.inputs[0] | {"repeat_after_ns": 0}])
+    decoder = Decoder([message], [wanted])
     changes = np.concatenate([each for frames in batches for each in decode(decoder, frames)])
     return series_from(changes, ref.signal)
 

@@ -95,12 +95,16 @@ class Terminal:
 
     def enter(self, is_taken):
         """Again if it was refused, as it is when a busy machine has starved the bus."""
-        for _ in range(10):
+        for _ in range(20):
             self.press("\r")
-            deadline = time.monotonic() + 5
-            while time.monotonic() < deadline:
-                if is_taken(self.text()):
-                    return
+            pressed = time.monotonic()
+            while not is_taken(text := self.text()):
+                waited = time.monotonic() - pressed
+                assert waited < 90, text
+                if waited > 5 and "Not marked" in text:
+                    break
+            else:
+                return
         raise AssertionError(self.text())
 
     def mark(self, typed=""):

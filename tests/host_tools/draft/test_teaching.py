@@ -135,6 +135,29 @@ def test_marks_overrule_a_databases_wrong_scale_and_names(teach):
     assert [value("GEAR_SELECTION", t) for t in (1, 5, 61)] == [PARK, REVERSE, None]
 
 
+def test_another_run_replaces_its_own_dbc_and_spares_a_persons(teach, tmp_path):
+    (tmp_path / "car.dbc").write_text(own := DBC_HEAD + BRAKES)
+    teach(GEAR_MARKS, force=True)
+    learnt = (tmp_path / "car-learnt.dbc").read_text()
+    assert (
+        write_draft(tmp_path / "car.toml", [tmp_path], str(tmp_path / "drive.log"), tmp_path / "marks.csv", True) == 0
+    )
+    assert {each.name: each.read_text() for each in tmp_path.glob("*.dbc")} == {
+        "car.dbc": own,
+        "car-learnt.dbc": learnt,
+    }
+
+
+def test_a_long_frame_is_can_fd_in_the_dbc(tmp_path):
+    lines = (f"({t:.2f}) can0 123##1{'00' * 11}0{within(PULLED, t)}\n" for t in np.arange(0, 20, 0.05))
+    (log := tmp_path / "fd.log").write_text("".join(lines))
+    (marks := tmp_path / "marks.csv").write_text("\n".join(flag_marks("PARKING_BRAKE_ON", PULLED)))
+    write_draft(tmp_path / "car.toml", [], str(log), marks)
+    assert [(each.is_fd, each.length) for each in cantools.database.load_file(tmp_path / "car.dbc").messages] == [
+        (True, 12)
+    ]
+
+
 def test_too_few_marks_leave_nothing_active_and_say_what_to_mark(teach):
     value, text = teach(["2,NIGHT_MODE,true", "4,NIGHT_MODE,false"])
     assert value is None and "property" not in tomllib.loads(text)

@@ -14,7 +14,7 @@ import pytest
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.commands.learn import command
 from tests.support.learner import Terminal, learning
-from tests.support.tools import canvhal, json_lines
+from tests.support.tools import canvhal, json_lines, wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]
 
@@ -109,13 +109,22 @@ def test_both_files_outlive_a_sudden_end(tmp_path, end):
     assert selected.timestamp <= frames[0].timestamp + float(mark["t"]) + 0.001 <= frames[-1].timestamp + 1
 
 
-def test_a_silent_bus_is_named_and_costs_no_earlier_file_and_takes_no_mark(tmp_path):
+def test_a_silent_bus_and_a_failed_write_are_named_and_cost_no_file_and_no_mark(tmp_path):
     (tmp_path / "car.log").write_text("earlier")
     with learning(tmp_path, "--force", is_silent=True) as (terminal, car):
         terminal.sees(r"fd:\d+ is silent.*Waiting for frames")
         assert (tmp_path / "car.log").read_text() == "earlier"
         car.is_silent = False
         start(terminal)
+        (marks := tmp_path / "car.marks.csv").unlink()
+        marks.mkdir()  # as a full disk, it refuses the write
+        terminal.mark()
+        terminal.sees("car.marks.csv is a folder")
+        marks.rmdir()
+        wait_until(lambda: terminal.text() and marks.is_file(), timeout=90)
+        assert len(marks_in(tmp_path)) == 1
+        terminal.press("u")
+        terminal.sees("Select reverse.* 0 marks")
         car.is_silent = True
         terminal.sees("is silent. Is the car switched on")
         terminal.enter(lambda text: "Not marked" in text)

@@ -3,9 +3,11 @@ from itertools import count
 import pytest
 
 from canvhal.host_tools.discovery.finding import Finding
+from canvhal.host_tools.learn.keyboard import Keyboard
 from canvhal.host_tools.learn.lesson import Lesson
 from canvhal.host_tools.learn.letters import ROWS, large
 from canvhal.host_tools.learn.outcome import Outcome
+from canvhal.host_tools.learn.screen import keys_in
 from canvhal.host_tools.learn.searching import copy_tail
 from canvhal.host_tools.learn.steps import Step, pages_for
 from canvhal.host_tools.learn.views import view_of
@@ -62,10 +64,27 @@ def test_nothing_is_marked_while_the_search_runs():
     assert len(person.saved) == 8
 
 
+def test_pasted_text_presses_no_key():
+    person = Person("m\n\n\n")
+    assert "Pasted text is ignored" in person.press(keys_in("sure, quite\r"))
+    assert (person.saved, person.lesson.is_over) == (["true", "false"], False)
+    assert [keys_in(each) for each in ("32,5\r", "SSSS", "\x1b[Au")] == ["32,5\n", "ssss", "u"]
+
+
+@pytest.mark.parametrize(("before", "marks"), [("m", 0), ("m\n", 1)])
+def test_an_enter_that_is_held_down_counts_once_even_if_the_screen_stalls(before, marks):
+    keyboard = Keyboard((person := Person(before)).lesson)
+    for now, is_drawn in ((0, True), (0.6, False), (0.66, True), (0.7, True), (5, True), (5.1, True)):
+        keyboard.press("\n", now, now)
+        assert not is_drawn or keyboard.interlude(now + 0.03)
+    assert (len(person.saved), keyboard.interlude(6)) == (marks, None)
+
+
 def test_a_speed_is_typed_in_the_unit_of_the_dial():
     person = Person("d\nm")
     assert "Type the number" in person.press("\n")
     assert "900 mph is no speed" in person.press("900\n")
+    assert "Type only the number, in mph" in person.press("30h")
     person.press("19\b7\n")
     assert person.saved == ["17 mph"]
     assert person.lesson.marks[0].value == pytest.approx(17 * 0.44704)
