@@ -49,7 +49,8 @@ def _write(draft: Draft, output: Path, inputs: list[Path], force: bool, log: str
     if not draft.mapped:
         say(f"Wrote {written}, but nothing in it is sure enough to use. Its comments list the candidates.")
         return 1
-    say(f"Wrote {written}. Next: {shlex.join(['canvhal', 'replay', log or 'LOG', '--profile', str(output)])}")
+    log = log if log and log != "-" else "LOG"
+    say(f"Wrote {written}. Next: {shlex.join(['canvhal', 'replay', log, '--profile', str(output)])}")
     return 0
 
 

@@ -14,7 +14,8 @@ from canvhal.host_tools.marks.wording import parse_mark
 
 ENTER, BACKSPACE, PASTE = "\n", "\b", "\x16"
 _MOST_UNDONE = 200
-_LONGEST_NUMBER = 5
+_LONGEST_SPEED = 10
+TYPED_SPEED = re.compile(r" *(\d+(?:[.,]\d+)?) *(km/?h|kph|mph)? *")
 
 
 class _State(NamedTuple):
@@ -100,13 +101,16 @@ class Lesson:
         self._enter(_State(state.place + 1, answers, marks), "")
 
     def _mark(self, step: Step, prompt: Prompt, seconds: float) -> None:
-        if prompt.value is None and not re.fullmatch(r"\d+([.,]\d+)?", self.typed):
-            self.note = "Type the number that the dial shows first."
-            return
+        text = prompt.value
+        if text is None:
+            if not (match := TYPED_SPEED.fullmatch(self.typed)):
+                self.typed, self.note = "", "Type the number that the dial shows first."
+                return
+            text = f"{match[1]} {'mph' if match[2] == 'mph' else 'km/h' if match[2] else self.unit}"
         try:
-            mark = parse_mark(round(seconds, 3), step.subject, prompt.value or f"{self.typed} {self.unit}")
+            mark = parse_mark(round(seconds, 3), step.subject, text)
         except CanvhalError:
-            self.typed, self.note = "", f"{self.typed} {self.unit} is no speed of a car. Type it again."
+            self.typed, self.note = "", f"{text} is no speed of a car. Type it again."
         else:
             self._change(self.place, (*self.own_marks, mark))
 
@@ -133,12 +137,9 @@ class Lesson:
                 self._answer(page, page.answers[key])
             else:
                 self.note = f"Press {' or '.join(page.answers)}."
-        elif prompt and prompt.value is None and key in f"0123456789.,{BACKSPACE}":
-            self.typed = self.typed[:-1] if key == BACKSPACE else (self.typed + key)[:_LONGEST_NUMBER]
-        elif prompt and prompt.value is None and key != ENTER:
-            # Or 1e2 would be marked as 12, and 30 mph as 30 km/h.
-            if key.strip():
-                self.typed, self.note = "", f"Type only the number, in {self.unit}."
+        elif prompt and prompt.value is None and (key == BACKSPACE or key.isprintable()):
+            # Letters too, or 1e2 would be marked as 12, and 30 mph as 30 km/h.
+            self.typed = self.typed[:-1] if key == BACKSPACE else (self.typed + key)[:_LONGEST_SPEED]
         elif key != ENTER or self.is_searching:
             return
         elif not (prompt and isinstance(page, Step)):

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
-from canvhal.host_tools.learn.lesson import BACKSPACE, ENTER, PASTE
+from canvhal.host_tools.learn.lesson import BACKSPACE, ENTER, PASTE, TYPED_SPEED
 from canvhal.host_tools.learn.letters import ROWS, large
 from canvhal.host_tools.learn.views import View
 
@@ -88,7 +88,7 @@ else:
 def keys_in(text: str) -> str:
     """Of what came at once."""
     keys = _ESCAPES.sub("", text).translate(_SPELLINGS).lower()
-    return PASTE if _PASTED.fullmatch(keys) else keys
+    return PASTE if _PASTED.fullmatch(keys) and not TYPED_SPEED.fullmatch(keys.rstrip()) else keys
 
 
 class Screen:

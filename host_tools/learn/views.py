@@ -74,7 +74,8 @@ def view_of(lesson: Lesson, read: Reader) -> View:
     if isinstance(page, Notice):
         return View(page.headline, page.text, colour="bright_yellow")
     if prompt:
-        sentence = f"{prompt.action}, then press Enter" + ("." if prompt.value else f": {lesson.typed}_ {lesson.unit}")
+        unit = "" if any(map(str.isalpha, lesson.typed)) else lesson.unit
+        sentence = f"{prompt.action}, then press Enter" + ("." if prompt.value else f": {lesson.typed}_ {unit}")
         progress = f"Round {lesson.rounds_done + 1} of at most {page.rounds}. {_left(outcome) if outcome else ''}"
         return View(prompt.headline, sentence, (page.advice, progress))
     if not outcome:

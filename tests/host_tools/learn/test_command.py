@@ -89,7 +89,9 @@ def test_a_lesson_ends_in_a_profile_that_replays_as_the_car_went(tmp_path):
 @pytest.mark.parametrize("end", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], ids=lambda each: each.name)
 def test_both_files_outlive_a_sudden_end(tmp_path, end):
     with learning(tmp_path) as (terminal, car):
-        start(terminal)
+        terminal.sees("Which gearbox")
+        terminal.press("s")  # the quickest way to a prompt
+        terminal.sees("Release the parking brake")
         car.set(Lever="Reverse")
         terminal.mark()
         (mark,) = marks_in(tmp_path)
@@ -115,7 +117,9 @@ def test_a_silent_bus_and_a_failed_write_are_named_and_cost_no_file_and_no_mark(
         terminal.sees(r"fd:\d+ is silent.*Waiting for frames")
         assert (tmp_path / "car.log").read_text() == "earlier"
         car.is_silent = False
-        start(terminal)
+        terminal.sees("Which gearbox")
+        terminal.press("s")
+        terminal.sees("Release the parking brake")
         (marks := tmp_path / "car.marks.csv").unlink()
         marks.mkdir()  # as a full disk, it refuses the write
         terminal.mark()
@@ -124,7 +128,7 @@ def test_a_silent_bus_and_a_failed_write_are_named_and_cost_no_file_and_no_mark(
         wait_until(lambda: terminal.text() and marks.is_file(), timeout=90)
         assert len(marks_in(tmp_path)) == 1
         terminal.press("u")
-        terminal.sees("Select reverse.* 0 marks")
+        terminal.sees("Release the parking brake.* 0 marks")
         car.is_silent = True
         terminal.sees("is silent. Is the car switched on")
         terminal.enter(lambda text: "Not marked" in text)

@@ -84,10 +84,12 @@ def test_a_speed_is_typed_in_the_unit_of_the_dial():
     person = Person("d\nm")
     assert "Type the number" in person.press("\n")
     assert "900 mph is no speed" in person.press("900\n")
-    assert "Type only the number, in mph" in person.press("30h")
+    assert "Type the number" in person.press("1e2\n")
     person.press("19\b7\n")
     assert person.saved == ["17 mph"]
     assert person.lesson.marks[0].value == pytest.approx(17 * 0.44704)
+    person.press(keys_in("30 km/h\r"))
+    assert person.saved == ["17 mph", "30 km/h"]
 
 
 @pytest.mark.parametrize("answers", [{}, {"Gearbox": "manual", "Dial": "mph"}])
