@@ -21,8 +21,8 @@ _LONGEST_GAP_S = 0.3
 # By whether the sides and the axles are settled: what is open, and the mark that would settle it.
 _OPEN = {
     (False, False): (
-        "Which wheel is which is open, so all four show the one nearest their mean. In tight bends that is over a tenth "
-        "off for a single wheel.",
+        "Which wheel is which is open, so all four show the one nearest their mean. In tight bends that is over "
+        "a tenth off for a single wheel.",
         "Drive slowly through a tight turn each way, and mark them `turn,left` and `turn,right`.",
     ),
     (True, False): (
