@@ -55,11 +55,14 @@ class Dial:
         self.times = np.array([mark.t for mark in marks])
         self.values = np.array([mark.value if has_sign else abs(mark.value) for mark in marks])
         self.steps = np.array([mark.step for mark in marks])
+        # Round marks may as well be exact, as when each speed was held at a line.
+        self._roundings = [self.steps]
         digits = np.round(np.unique((self.values / self.steps)[self.values != 0]), 3)
         # Who writes only 30, 45 and 60 has rounded to the dial's lines.
         for lines in (500, 100, 50, 10, 5):
             if len(digits) >= 3 and not is_exact and not (digits % lines).any() and digits.max() >= 5 * lines:
                 self.steps = self.steps * lines
+                self._roundings.append(self.steps)
                 break
         self.span = max(span, float(np.ptp(self.values)), 10 * float(self.steps.max()))
         # Any field that holds still repeats its value, so a mark that repeats another says little.
@@ -81,7 +84,7 @@ class Dial:
         scales, offsets, gains = (each[:, None, None] for each in guesses[:3])
         shown = (raws * scales + offsets) * gains
         misses = (shown if self.has_sign else np.abs(shown)) - self.values[:, None]
-        values, steps = np.abs(self.values[:, None]) * spread, self.steps[:, None]
+        values, steps = np.abs(self.values[:, None]) * spread, np.array(self._roundings)[:, None, :, None]
         # A slow message leaves open what happened between its frames.
         blur = np.fmax(np.abs(raws[:, :1] - raws[:, -1:]), 0) * min(reading.period, 10) / 5
         rounding = (0.33 * steps) ** 2 + scales**2 * ((0.3 * reading.grain) ** 2 + blur**2)
@@ -89,12 +92,13 @@ class Dial:
         densities = (1 - _WIDE_SHARE) * _bell(misses, near) + _WIDE_SHARE * _bell(misses, far)
         shares = _LATE_SHARES * ~np.isnan(raws)
         is_seen = shares.any(axis=1)
-        honest = (1 - _MISTAKES) * (np.fmax(densities, 0) * shares).sum(axis=2) / (shares.sum(axis=1) + 1e-12)
+        honest = (1 - _MISTAKES) * (np.fmax(densities, 0) * shares).sum(axis=-1) / (shares.sum(axis=1) + 1e-12)
         either = np.where(is_seen, honest + _MISTAKES / self.span, self._chance / 2)
-        logs = np.log(either / self._chance).sum(axis=1) + np.log(guesses.priors)
+        logs = np.log(either / self._chance).sum(axis=-1) + np.log(guesses.priors / len(steps))
         weights = np.exp(logs - logs.max())
         evidence, weights = float(logs.max() + np.log(weights.sum())), weights / weights.sum()
-        is_mistaken = is_seen & (weights @ (honest / either) < 0.3)
+        is_mistaken = is_seen & (np.tensordot(weights, honest / either) < 0.3)
+        weights = weights.sum(axis=0)
         return Fit(reading, guesses, weights, evidence, is_mistaken, is_seen & ~is_mistaken, *_choice(guesses, weights))
 
 

@@ -47,6 +47,17 @@ def zeros_below(survey: Survey, field: Field) -> int:
     return len(list(takewhile(lambda each: not each[1], still)))
 
 
+def deeper(survey: Survey, field: Field) -> Field | None:
+    """Down to the start of its lowest byte, if the bits there move with it. Even steps hide their carries."""
+    bits, frames = rising(field), survey.frames(field.stream, field.page)
+    below = list(range(bits[0] // 8 * 8, bits[0]))
+    if field.clue or not below or not survey.taken(field.stream).isdisjoint(below):
+        return None
+    moves = np.diff(frames.field(field.start, field.length, field.big_endian)) != 0
+    follows = np.diff(frames.field(below[0], len(below))) != 0
+    return with_bits(field, below + bits, field.big_endian) if (moves & follows).sum() > 0.3 * moves.sum() else None
+
+
 def taller(survey: Survey, field: Field, longest: int) -> Iterator[Field]:
     """With the bits above it that are always 1: the number may have stayed high all through the log."""
     for big_endian in () if field.is_signed else orders(survey, field):
@@ -73,6 +84,15 @@ def widened(survey: Survey, field: Field, highest: float, has_offset: bool) -> t
             bits, added = [*bits, bit], added + (level << len(bits))
         found.append((with_bits(field, bits, big_endian), added))
     return found[int(np.argmax([min((1 << each.length) - added, highest) for each, added in found]))]
+
+
+def as_word(survey: Survey, field: Field) -> Field:
+    """With the one or two bits, always 0, that it lacks to fill two bytes."""
+    if field.clue or field.is_signed or field.length not in (14, 15) or rising(field)[0] % 8:
+        return field
+    lacking = _above(survey, field, field.big_endian)[: 16 - field.length]
+    bits = rising(field) + [bit for bit, level in lacking if not level]
+    return with_bits(field, bits, field.big_endian) if len(bits) == 16 else field
 
 
 def whole_bytes(survey: Survey) -> Iterator[Field]:

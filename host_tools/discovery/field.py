@@ -13,7 +13,7 @@ from canvhal.host_tools.traffic.capture import Channel, Stream
 
 
 class Page(NamedTuple):
-    """The frames in which a multiplexer, which lies within one byte, has one value."""
+    """The frames in which a multiplexer, which is little-endian, has one value."""
 
     start: int
     length: int

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from canvhal.host_tools.discovery.dial import Dial
-from canvhal.host_tools.discovery.field import Field, Page
+from canvhal.host_tools.discovery.field import Field
 from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.discovery.gauges import gauge_fields, search_gauge
 from canvhal.host_tools.discovery.scales import KM_H
@@ -17,7 +17,6 @@ from canvhal.host_tools.marks.mark import SPEED, Mark
 from canvhal.host_tools.traffic.capture import Stream
 
 _ANSWERED_SPEED = 24, 8
-_SPEED_PAGE = Page(16, 8, obd.SPEED)
 _NO_ANSWER = 255
 
 
@@ -37,7 +36,8 @@ def _speed_by(survey: Survey, marks: list[Mark], is_exact: bool = False) -> Find
 def _answered(survey: Survey, stream: Stream) -> Finding:
     """The OBD-II answer itself, which the database may have too."""
     channel = next(channel for channel, each in survey.streams if each is stream)
-    bare = Field(channel, stream, *_ANSWERED_SPEED, page=_SPEED_PAGE)
+    page = next(each for each in survey.pages(stream) if each.value >> 16 == obd.SPEED)
+    bare = Field(channel, stream, *_ANSWERED_SPEED, page=page)
     alike = (each for each in survey.signals if each.stream is stream and sorted(each.bits) == bare.bits)
     named = (each for each in alike if each.clue and obd.SPEED in (each.clue.signal.multiplexer_ids or ()))
     field = next((each for each in named if len(each.raws().times)), bare)

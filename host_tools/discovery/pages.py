@@ -12,7 +12,7 @@ _MOST_PAGES = 64
 _FEWEST_TURNS = 3
 # The lowest bit and the length, within a byte.
 _PLACES = [(0, length) for length in (1, 2, 3, 4, 5, 6, 8)] + [(8 - length, length) for length in (1, 2, 3, 4)]
-_PID_START = 16
+_HEADER_BITS, _ANSWER = 24, 0x41
 
 
 def _flips(before: Bytes, after: Bytes) -> Floats:
@@ -30,10 +30,18 @@ def _goes_round(codes: Integers) -> bool:
     return bool(usual.sum() > (0.7 if len(values) == 2 else 0.55) * len(codes))
 
 
+def _answer_pages(stream: Stream) -> list[Page]:
+    """Of OBD-II answers, the commonest first. By the PID alone, other services and long answers would pass."""
+    count, service = stream.data[:, :2].T
+    is_single = (count >= 3) & (count < stream.lengths) & (service == _ANSWER)
+    headers, repeats = np.unique(stream.field(0, _HEADER_BITS)[is_single], return_counts=True)
+    return [Page(0, _HEADER_BITS, int(each)) for each in headers[np.argsort(-repeats, kind="stable")]]
+
+
 def pages_of(stream: Stream, aside: frozenset[int]) -> list[Page]:
     """Empty for a plain message. `aside` are its counter's and checksum's bits."""
     if is_answer(stream) and stream.data.shape[1] > 3:
-        return [Page(_PID_START, 8, int(pid)) for pid in np.unique(stream.data[stream.data[:, 1] == 0x41, 2])]
+        return _answer_pages(stream)
     frames = stream.data[:_WINDOW]
     if len(frames) < 2 * _FEWEST_TURNS or frames.shape[1] < 2:
         return []

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from canvhal.host_tools.discovery.dial import Dial, Fit, Guesses
-from canvhal.host_tools.discovery.ends import orders, rising, taller, widened, zeros_below
+from canvhal.host_tools.discovery.ends import as_word, deeper, orders, rising, taller, widened, zeros_below
 from canvhal.host_tools.discovery.field import Field
 from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.discovery.readings import Reading, moments, reading_of
@@ -27,6 +27,9 @@ _ANSWER_GAINS, _ANSWER_GAIN_SHARES = np.array([0.98, 0.99, 1, 1.01, 1.02]), np.a
 _FINENESS, _ODD_SHARE, _ODD_RANGE = 0.005, 0.35, np.log(1000)
 _SCALES = np.exp(np.arange(np.log(0.001), np.log(2.6), _FINENESS)) * KM_H
 _FASTEST, _SLOWEST_LIMIT = 250 * KM_H, 120 * KM_H
+# A field that holds the first may end there. A code above the second is a flag, a sign or "no value".
+_FAST_ENOUGH, _BEYOND_BELIEF = 220 * KM_H, 320 * KM_H
+_LONGEST_GUARDED = 18
 _TOLERANCE = 0.035
 _ENOUGH_EVIDENCE = 1.5
 MANOEUVRE = "mark a standstill and three steady speeds that lie far apart"
@@ -94,6 +97,10 @@ def _readings(survey: Survey, fields: Iterable[Field]) -> Iterator[Reading]:
     for _, alongside in groupby(usable, key=lambda each: each.stream):
         readings = filter(None, (reading_of(survey, each) for each in alongside))
         varied = [each for each in readings if each.levels >= 4 and not each.wraps]
+        fuller = dict.fromkeys(filter(None, (deeper(survey, each.field) for each in varied if each.rests)))
+        known = {each.field for each in varied}
+        readings = filter(None, (reading_of(survey, each) for each in fuller if each not in known))
+        varied += [each for each in readings if each.low in each.rests and not each.wraps]
         for reading in (each for each in varied if not _is_cut_short(each, varied)):
             yield reading
             if not reading.field.clue and reading.low not in reading.rests:
@@ -145,9 +152,9 @@ def _is_wheel(survey: Survey, fit: Fit) -> bool:
     return False
 
 
-def _whole(survey: Survey, fit: Fit) -> tuple[Field, int]:
+def _whole(survey: Survey, fit: Fit, fastest: float = _FASTEST) -> tuple[Field, int]:
     zero = -fit.offset / fit.scale
-    return widened(survey, fit.reading.field, zero + _FASTEST / fit.scale, zero > 0.5)
+    return widened(survey, fit.reading.field, zero + fastest / fit.scale, zero > 0.5)
 
 
 def _limit(survey: Survey, fit: Fit) -> float:
@@ -188,21 +195,41 @@ def _best_of(survey: Survey, story: Story) -> Fit:
             - 6 * (_limit(survey, fit) < _SLOWEST_LIMIT)
             + 2 * fit.custom
             # What other units rely on gets a counter or a checksum.
-            + bool(survey.aside(field.stream))
+            + 2 * bool(survey.aside(field.stream))
             + any(abs(scale / fit.scale - 1) < 0.04 for scale in wheels)
         )
 
     return max(story.fits, key=merit)
 
 
+def _unbelievable(survey: Survey, fit: Fit, finding: Finding) -> range:
+    """Its highest codes, which the log never had. The bits that never changed may not all be its own."""
+    (field,), (narrow, added) = finding.fields, _whole(survey, fit, _FAST_ENOUGH)
+    if field.clue or field.is_signed or field.length > _LONGEST_GUARDED:
+        return range(0)
+    first = min(int((_BEYOND_BELIEF - finding.offset) / finding.scale) + 1, (1 << field.length) - 1)
+    whole, all_added = _whole(survey, fit)
+    if narrow.length < whole.length and added == all_added:
+        first = min(first, 1 << narrow.length)
+    return range(max(first, int(fit.reading.high) + all_added + 1), 1 << field.length)
+
+
 def _finding(survey: Survey, fit: Fit) -> Finding:
     field, added = _whole(survey, fit)
+    field = as_word(survey, field)
     finding = Finding(SPEED, fields=[field], scale=fit.scale, offset=fit.offset - added * fit.scale + 0.0)
-    finding.invalid_codes = [code + added for code in fit.reading.strays]
+    beyond = _unbelievable(survey, fit, finding)
+    finding.invalid_codes = [*(code + added for code in fit.reading.strays), *beyond]
     finding.notes.append(f"It was seen up to {ROAD.show(np.abs(fit.ends).max())}.")
     if field.length > fit.reading.field.length:
-        count, limit = field.length - fit.reading.field.length, ROAD.show(_limit(survey, fit))
+        count = field.length - fit.reading.field.length
+        limit = ROAD.show((beyond.start - 1) * finding.scale + finding.offset if beyond else _limit(survey, fit))
         finding.notes.append(f"Its top {count} of {field.length} bits never changed. With them it goes up to {limit}.")
+        if len(orders(survey, fit.reading.field)) > 1:
+            seen = ROAD.show((1 << fit.reading.field.length) * fit.scale + fit.offset)
+            finding.notes += [f"Its byte order is a guess, which matters above {seen}."] * (
+                len(orders(survey, field)) < 2
+            )
     return finding
 
 

@@ -1,5 +1,6 @@
 """Buses are encoded by cantools from a known drive, and the search sees only their frames."""
 
+from dataclasses import replace
 from functools import cache
 
 import cantools
@@ -162,3 +163,40 @@ def test_a_number_that_never_changed_is_only_a_candidate():
     found = find_number(survey(), marks({5: 193, 30: 193, 50: 193}, "TIRE_PRESSURE.LEFT_FRONT", ""))
     assert not found.is_sure
     assert 24 in [min(each.bits) for each in found.fields + found.rivals]
+
+
+def shown_for(finding, message):
+    """In km/h, of frames that the search never saw."""
+    return km_h(replace(finding, fields=[replace(finding.fields[0], stream=message)]))
+
+
+@pytest.mark.parametrize("step", [0.36, 0.5, 0.625, 0.9])
+def test_even_steps_and_round_marks_give_the_exact_speed(step):
+    truth = np.zeros(len(TIMES))
+    for at, goal in enumerate(np.array([0, 30, 80, 20, 50, 0])[(TIMES // 10).astype(int)][1:]):
+        truth[at + 1] = truth[at] + np.clip(goal - truth[at], -step, step)
+    made = stream(0x200, ("0|16@1+ (0.01,0)", truth))
+    found = find_speed(survey(made), marks({8: 0, 18: 30, 28: 80, 38: 20, 48: 50}))
+    assert km_h(found) == pytest.approx(made.field(0, 16) / 100)
+
+
+@pytest.mark.parametrize(
+    ("layout", "raw", "expected"),
+    [
+        ("0|16@1+ (0.0078125,0)", 300 * 128, 300),
+        ("0|16@1+ (0.01,0)", 0xFFFF, np.nan),
+        ("0|16@1+ (0.01,0)", 0x10000 - 1500, np.nan),
+        ("0|15@1+ (0.01,0)", 0x8000 + 500, np.nan),
+        ("0|12@1+ (0.05625,0)", 0x1000 + 500, np.nan),
+        ("0|8@1+ (1,0)", 0xFF, np.nan),
+    ],
+)
+def test_a_flag_a_sign_or_no_value_that_the_log_never_had_is_no_speed(layout, raw, expected):
+    found = find_speed(survey(stream(0x200, (layout, KM_H))), marks())
+    assert shown_for(found, stream(0x200, ("0|16@1+ (1,0)", raw)))[0] == pytest.approx(expected, nan_ok=True)
+
+
+def test_other_services_and_long_answers_are_no_obd_speed():
+    headers = np.array([0x0D4103, 0x0D4204, 0x0D4121, 0x0D6205])[np.arange(len(TIMES)) % 4]
+    answers = stream(0x7E8, ("0|24@1+ (1,0)", headers), ("24|8@1+ (1,0)", np.where(headers == 0x0D4103, KM_H, 199)))
+    assert km_h(find_speed(survey(answers), [])) == pytest.approx(KM_H[::4], abs=0.51)
