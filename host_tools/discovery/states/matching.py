@@ -88,14 +88,17 @@ def _read(
 ) -> _Reading | None:
     cost, places, used, mistakes = 0.0, list[int | None](), dict.fromkeys(spare, 0), 0
     for (_, value, _), options in heard:
-        if fitting := [option for code, option in options.items() if meanings.get(code) == value]:
-            price, place = min(fitting)
-        elif (free := [code for code in options if code not in meanings]) and used.get(value, 0) < len(
-            spare.get(value, ())
-        ):
-            code = min(free, key=options.__getitem__)
-            price, place = options[code][0] + spare[value][used[value]], options[code][1]
-            meanings[code], used[value] = value, used[value] + 1
+        # A new code may explain it better than a known one that had just ended.
+        further = spare[value][used[value] :][:1] if value in spare else []
+        ways = [
+            (price + extra, code not in meanings, place, code)
+            for code, (price, place) in options.items()
+            for extra in (further if code not in meanings else [0.0] * (meanings[code] == value))
+        ]
+        if ways:
+            price, is_new, place, code = min(ways)
+            if is_new:
+                meanings[code], used[value] = value, used[value] + 1
         elif (mistakes := mistakes + 1) > most:
             return None
         else:

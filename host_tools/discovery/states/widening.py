@@ -63,6 +63,14 @@ def _padded(sheet: Sheet, bits: Bits, question: Question) -> Bits:
     return bits
 
 
+def _over_the_edge(sheet: Sheet, bits: Bits) -> list[int]:
+    """The bits that would continue it in the next byte, in either order, and change only when it does."""
+    steps = {0: (-1, 15), 7: (1, -15)}
+    beyond = {bit + step for bit in bits for step in steps.get(bit % 8, ())}.difference(bits)
+    changes = sheet.changes(bits)
+    return [bit for bit in sorted(beyond) if bit in sheet.calm and sheet.share(bit, changes) == 1]
+
+
 def whole_field(sheet: Sheet, bits: Bits, question: Question) -> Bits:
     if question.name == HAZARDS:
         # Both lamps, wherever they lie: one alone is a turn signal.
@@ -75,4 +83,6 @@ def whole_field(sheet: Sheet, bits: Bits, question: Question) -> Bits:
         for side in (1, -1):
             if _belongs(sheet, bits, more := _beside(sheet, bits, side), question):
                 bits = _with(bits, more, side)
-    return _padded(sheet, bits, question)
+    bits = _padded(sheet, bits, question)
+    # Else a gear that was not marked may differ from a marked one only there.
+    return (*bits, *_over_the_edge(sheet, bits)) if question.is_gear else bits

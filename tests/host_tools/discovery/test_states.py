@@ -200,3 +200,14 @@ def test_a_real_car_from_its_own_marks(corpus, car, expected):
     (log,) = (corpus / car).glob("*.log.gz")
     (found,) = find_states(Survey(read_capture(str(log))), read_marks(corpus / car / "marks.csv"))
     assert shown(found, *expected) == list(expected.values())
+
+
+def test_a_gear_that_straddles_two_bytes_is_taken_whole():
+    found = find(survey_of(lambda t: lever(1, 2, 3, 4)(t) << 7), GEAR, LEVER_MARKS)
+    assert shown(found, 5, 12, 20, 65) == [P, R, D, None]
+
+
+def test_a_code_that_is_marked_just_after_another_of_its_value_is_known():
+    gear = steps({10: 1, 15: 0, 20: 2, 25: 0, 30: 1, 35: 0, 40: 2, 45: 0, 50: 1, 55: 0, 60: 3, 65: 1, 70: 0})
+    told = {t + 0.4: str(gear(t + 0.4) == 1).lower() for t in range(5, 75, 5)}
+    assert shown(find(survey_of(gear), "reverse", told), 7, 12, 22, 67) == [0, 1, 0, 1]
