@@ -203,11 +203,14 @@ def test_a_real_car_from_its_own_marks(corpus, car, expected):
 
 
 def test_a_gear_that_straddles_two_bytes_is_taken_whole():
-    found = find(survey_of(lambda t: lever(1, 2, 3, 4)(t) << 7), GEAR, LEVER_MARKS)
-    assert shown(found, 5, 12, 20, 65) == [P, R, D, None]
+    gear = steps({10: 4, 15: 2, 22: 4, 28: 2, 33: 4, 39: 1}, 1)
+    told = {8: "P", 13: "D", 18: "R", 25: "D", 31: "R", 36: "D", 42: "P"}
+    found = find(survey_of(lambda t: gear(t) << 7), GEAR, told)
+    assert shown(found, 5, 12, 20) == [P, D, R]
+    assert {7, 8, 9} <= {bit for field in found.fields for bit in field.bits}
 
 
 def test_a_code_that_is_marked_just_after_another_of_its_value_is_known():
-    gear = steps({10: 1, 15: 0, 20: 2, 25: 0, 30: 1, 35: 0, 40: 2, 45: 0, 50: 1, 55: 0, 60: 3, 65: 1, 70: 0})
-    told = {t + 0.4: str(gear(t + 0.4) == 1).lower() for t in range(5, 75, 5)}
-    assert shown(find(survey_of(gear), "reverse", told), 7, 12, 22, 67) == [0, 1, 0, 1]
+    gear = steps({10: 2, 15: 1, 20: 3, 25: 2, 30: 1, 35: 3, 40: 2, 45: 1}, 1)
+    told = {t + 0.4: str(gear(t + 0.4) == 2).lower() for t in range(5, 50, 5)}
+    assert shown(find(survey_of(gear), "reverse", told), 7, 12, 22, 37) == [0, 1, 0, 0]
