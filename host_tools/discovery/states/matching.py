@@ -83,22 +83,28 @@ def _spare_codes(question: Question, is_one_code: bool) -> dict[int, list[float]
     return spare
 
 
+def _saving(new: int, value: int, meanings: dict[int, int], heard: list[tuple[Sighting, _Options]]) -> float:
+    """How much better a new code explains a value's marks than known ones do, such as one that had just ended."""
+    total = 0.0
+    for options in (options for each, options in heard if each.value == value and new in options):
+        known = (price for code, (price, _) in options.items() if meanings.get(code) == value)
+        total += max(min(known, default=MISTAKE) - options[new][0], 0)
+    return total
+
+
 def _read(
     meanings: dict[int, int], heard: list[tuple[Sighting, _Options]], spare: dict[int, list[float]], most: int
 ) -> _Reading | None:
     cost, places, used, mistakes = 0.0, list[int | None](), dict.fromkeys(spare, 0), 0
     for (_, value, _), options in heard:
-        # A new code may explain it better than a known one that had just ended.
-        further = spare[value][used[value] :][:1] if value in spare else []
-        ways = [
-            (price + extra, code not in meanings, place, code)
-            for code, (price, place) in options.items()
-            for extra in (further if code not in meanings else [0.0] * (meanings[code] == value))
-        ]
-        if ways:
-            price, is_new, place, code = min(ways)
-            if is_new:
-                meanings[code], used[value] = value, used[value] + 1
+        known = min((option for code, option in options.items() if meanings.get(code) == value), default=None)
+        free = min((code for code in options if code not in meanings), key=options.__getitem__, default=None)
+        extra = spare[value][used[value]] if used.get(value, 0) < len(spare.get(value, ())) else None
+        if free is not None and extra is not None and (not known or _saving(free, value, meanings, heard) > extra):
+            price, place = options[free][0] + extra, options[free][1]
+            meanings[free], used[value] = value, used[value] + 1
+        elif known:
+            price, place = known
         elif (mistakes := mistakes + 1) > most:
             return None
         else:
