@@ -1,21 +1,23 @@
 """Decides whether the marks single out a state's field, and says what would if they do not."""
 
 from collections.abc import Iterable
+from math import exp
 
 from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.discovery.states.candidates import Candidate, candidates_of
+from canvhal.host_tools.discovery.states.matching import MISTAKE
 from canvhal.host_tools.discovery.states.physics import Motion
 from canvhal.host_tools.discovery.states.question import Question, questions_of
 from canvhal.host_tools.discovery.states.sheets import sheets_of
 from canvhal.host_tools.discovery.states.spells import UNKNOWN
-from canvhal.host_tools.discovery.states.stories import best_teller, chance_fits, changes_marked, dispute
+from canvhal.host_tools.discovery.states.stories import best_teller, chance_fits, changes_marked, dispute, leads
 from canvhal.host_tools.discovery.survey import Survey
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.marks.mark import REVERSE, Mark
 
 # Costs, as in `matching`: how much worse a rival must fit to be ruled out, and one that may still be chosen.
 _MARGIN, _AS_GOOD = 3.0, 2.5
-_MOST_CHANCE_FITS = 0.25
+_MOST_CHANCE_FITS = 0.3
 _FEWEST_MARKS = 4
 _MOST_CANDIDATES, _MOST_RIVALS = 60, 5
 
@@ -57,7 +59,8 @@ def _weakness(question: Question, best: Candidate, survey: Survey) -> _Doubt | N
     if len(best.match.believed) < _FEWEST_MARKS or changes_marked(best) < 2:
         why = "one change singles out nothing" if changes_marked(best) < 2 else "so few marks single out nothing"
         return f"{why}, as many things change with it", _unmarked_spell(question, best)
-    if chance_fits(question, best, sheets_of(survey)) > _MOST_CHANCE_FITS:
+    # Far more fields fit loosely than closely.
+    if chance_fits(question, best, sheets_of(survey)) * exp(best.cost / 2) > _MOST_CHANCE_FITS:
         return "an unrelated field could fit these marks by chance", _unmarked_spell(question, best)
     # Each change that was marked is evidence, and each that was not is evidence against.
     if best.cost - 2.5 * len(best.match.mistaken) > 3.5 + 0.5 * changes_marked(best):
@@ -103,6 +106,15 @@ def _find(question: Question, survey: Survey, motion: Motion | None) -> Finding:
         for each in close
         if (each.cost < first.cost + _AS_GOOD or first.blinks)
         and len(each.match.mistaken) <= len(first.match.mistaken)
+        and not dispute(question, first, each)
+    ]
+    # A mistaken mark just after a change fits the state that follows the switch, and must not make that win.
+    alike += [
+        each
+        for each in found
+        if len(each.match.mistaken) == len(first.match.mistaken) + 1
+        and each.cost < first.cost + MISTAKE + _AS_GOOD
+        and leads(each, first)
         and not dispute(question, first, each)
     ]
     best = best_teller(question, alike)

@@ -74,6 +74,10 @@ def _delay(one: Candidate, other: Candidate) -> float:
     return float(np.mean(near)) if near else 0
 
 
+def leads(one: Candidate, other: Candidate) -> bool:
+    return _delay(one, other) < -_GLITCH_S
+
+
 def best_teller(question: Question, alike: list[Candidate]) -> Candidate:
     """Of candidates that tell one story. The first is the one that fits best."""
     fewest = min(len(each.story.codes) for each in alike)
