@@ -149,6 +149,13 @@ def _finding(survey: Survey, fit: Fit, mark: Mark, kind: Kind) -> Finding:
     return finding
 
 
+def _unmarked_low(finding: Finding, marked: Floats) -> float | None:
+    """When it is far below the marks, if it often is. A gearbox's shaft follows the engine, but not at idle."""
+    trace = finding.trace()
+    low = trace.times[trace.values < marked.min() - 0.2 * np.ptp(marked)] if len(marked) > 1 else trace.times[:0]
+    return float(low[len(low) // 2]) if len(low) > 0.1 * len(trace.times) else None
+
+
 def search_gauge(survey: Survey, marks: list[Mark], fields: Iterable[Field]) -> Finding:
     kind, fields = kind_of(marks), list(fields)
     dial = _dial(marks, kind)
@@ -183,4 +190,6 @@ def search_gauge(survey: Survey, marks: list[Mark], fields: Iterable[Field]) -> 
         doubted(finding, "marks with so few different values may fit by chance", kind.manoeuvre)
     if best.certainty(_slack(best, dial, kind)) < 0.9:
         doubted(finding, "the marks leave its scale or its offset open", kind.manoeuvre)
+    if not (is_stated or kind.is_count) and (t := _unmarked_low(finding, values)) is not None:
+        doubted(finding, "it is often far below all its marks", f"Mark it at {t:.1f} s, or at its lowest.")
     return finding

@@ -118,7 +118,9 @@ def _is_rough(values: Floats) -> bool:
 def _rests(trace: Trace, codes: Floats) -> list[float]:
     ends = np.flatnonzero(np.r_[np.diff(trace.values), 1])
     firsts = np.r_[0, ends[:-1] + 1]
-    seconds = np.minimum(trace.times[ends] - trace.times[firsts], 2 * (ends - firsts) * trace.period)
+    seconds = trace.times[ends] - trace.times[firsts]
+    if np.isfinite(trace.period):
+        seconds = np.minimum(seconds, 2 * (ends - firsts) * trace.period)
     levels = trace.values[ends]
     stood = levels[seconds >= _SHORTEST_REST_S]
     return sorted({float(each) for each in (codes[0], 0, levels[seconds.argmax()]) if each in stood})
