@@ -12,7 +12,7 @@ from canvhal.host_tools.marks.mark import SPEED
 
 MOST_WRONG = 0.01
 # For each car and row. The search for a number takes far longer.
-_STATE_TRIALS, _NUMBER_TRIALS = 20, 3
+_STATE_TRIALS, _NUMBER_TRIALS = 10, 4
 _COLUMNS = [Outcome.RIGHT, Outcome.MISSING, Outcome.WRONG, Outcome.UNJUDGED]
 
 

@@ -22,6 +22,8 @@ _AROUND = np.linspace(-3, 3, 13)
 _CUSTOMARY_SHARE, _PROPORTIONAL_SHARE, _FREE_SHARE = 0.6, 0.25, 0.15
 _SCALE_RANGE = np.log(1000)
 _MOST_ANCHORS = 8
+# Four different values still fit some field by chance.
+_FEWEST_VALUES = 5
 _LONGEST_WAIT_S, _USUALLY_LATE_S = 45, 0.3
 
 
@@ -185,7 +187,7 @@ def search_gauge(survey: Survey, marks: list[Mark], fields: Iterable[Field]) -> 
     # Of many fields, some fit by chance. Few signals have the right unit.
     tried = sum(stated(each, android_unit(marks[0].name)) is not None for each in fields) if is_stated else len(fields)
     values = np.unique(dial.values[best.is_met])
-    needed = 1 if is_stated or (kind.is_count and best.custom > 0.9) else 3 if best.is_customary else 4
+    needed = 1 if is_stated or (kind.is_count and best.custom > 0.9) else _FEWEST_VALUES
     if first.evidence < np.log(tried) - 1 or len(values) < needed or best.is_met.sum() < 3 * bool(finding.mistaken):
         doubted(finding, "marks with so few different values may fit by chance", kind.manoeuvre)
     if best.certainty(_slack(best, dial, kind)) < 0.9:
