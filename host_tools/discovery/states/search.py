@@ -59,8 +59,9 @@ def _weakness(question: Question, best: Candidate, survey: Survey) -> _Doubt | N
     if len(best.match.believed) < _FEWEST_MARKS or changes_marked(best) < 2:
         why = "one change singles out nothing" if changes_marked(best) < 2 else "so few marks single out nothing"
         return f"{why}, as many things change with it", _unmarked_spell(question, best)
-    # Far more fields fit loosely than closely.
-    if chance_fits(question, best, sheets_of(survey)) * exp(best.cost / 2) > _MOST_CHANCE_FITS:
+    # Far more fields fit loosely than closely. `chance_fits` has counted a part of a mistake already.
+    looseness = exp((best.cost - MISTAKE / 2 * len(best.match.mistaken)) / 2)
+    if chance_fits(question, best, sheets_of(survey)) * looseness > _MOST_CHANCE_FITS:
         return "an unrelated field could fit these marks by chance", _unmarked_spell(question, best)
     # Each change that was marked is evidence, and each that was not is evidence against.
     if best.cost - 2.5 * len(best.match.mistaken) > 3.5 + 0.5 * changes_marked(best):
@@ -126,6 +127,9 @@ def _find(question: Question, survey: Survey, motion: Motion | None) -> Finding:
         doubt = (doubt[0], f"{advice} Or: {_repeat(question)}") if doubt else ("other fields fit the marks too", advice)
     if doubt:
         finding.doubt, finding.next_mark = doubt
+        if len(best.match.mistaken) == 1 and not disputes:
+            suspect = f"Only the mark {best.match.mistaken[0].mark} does not fit {best}. If it is mistaken, correct it."
+            finding.next_mark = f"{suspect} If not: {finding.next_mark}"
         rivals = [each for each, _ in disputes] or [each for each in close if each is not best]
         finding.rivals = [each.fields[0] for each in rivals[:_MOST_RIVALS]]
     forward = motion.forward_codes(best) if motion and question.name == REVERSE else []
