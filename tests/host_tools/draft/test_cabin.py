@@ -300,6 +300,7 @@ def test_the_mustangs_dash(corpus):
         "REAR_FOG_LIGHTS_STATE": "FogLghtRearOn_B_Stat",
         "FUEL_LEVEL_LOW": "FuelLvlWarn_D_Actl",
         "PERF_ODOMETER": "OdometerMasterValue",
+        "ENV_OUTSIDE_TEMPERATURE": "AirAmb_Te_ActlFilt",
         "TIRE_PRESSURE": "Tire_Press_LF_Data",
     }
 
