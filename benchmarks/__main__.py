@@ -11,8 +11,11 @@ names = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if 
 if unknown := set(sys.argv[1:]) - set(names):
     sys.exit(f"no benchmark {', '.join(sorted(unknown))}; there are {', '.join(names)}")
 prepare()
+failed = []
 for name in sys.argv[1:] or names:
     print(f"\n{name}", flush=True)
     # A child's peak memory starts from its parent's, so each benchmark gets a fresh one.
-    if status := subprocess.run([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]).returncode:
-        sys.exit(status)
+    if subprocess.run([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]).returncode:
+        failed.append(name)
+if failed:
+    sys.exit(f"failed: {', '.join(failed)}")
