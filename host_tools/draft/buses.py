@@ -92,16 +92,22 @@ def _path_from(folder: Path | None, file: Path) -> str:
     return "./" * relative.parts[0].startswith("~") + relative.as_posix()
 
 
+def bus_for(buses: list[DraftBus], channel: Channel | None, encoding: str | None = None) -> DraftBus:
+    """It is added if the channel has none yet."""
+    if not any(bus.channel is channel for bus in buses):
+        buses.append(DraftBus(f"bus{len(buses) + 1}" if buses else "main", channel, encoding=encoding))
+    return next(bus for bus in buses if bus.channel is channel)
+
+
 def grouped(chosen: list[ChosenBus], encoding: str | None) -> list[DraftBus]:
-    buses: dict[Channel | None, DraftBus] = {}
+    buses: list[DraftBus] = []
     for each in chosen:
-        name = f"bus{len(buses) + 1}" if buses else "main"
-        bus = buses.setdefault(each.channel, DraftBus(name, each.channel, encoding=encoding))
+        bus = bus_for(buses, each.channel, encoding)
         bus.databases.append(each.loaded)
         bus.notes += each.notes
         bus.distant += [each.loaded.path] * each.is_distant
         bus.is_j1939 |= each.is_j1939
-    return list(buses.values())
+    return buses
 
 
 def clues_on(buses: list[DraftBus]) -> list[Clue]:

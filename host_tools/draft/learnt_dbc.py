@@ -11,6 +11,7 @@ from cantools.typechecking import Choices
 from canvhal.gateway.vhal import catalogue, units
 from canvhal.host_tools.discovery.field import Field
 from canvhal.host_tools.discovery.finding import Finding
+from canvhal.host_tools.discovery.scales import android_unit
 from canvhal.host_tools.draft.learnt_files import SIGNATURE
 from canvhal.host_tools.marks.mark import KEY
 from canvhal.host_tools.traffic.capture import Channel, Stream
@@ -24,11 +25,10 @@ _HEAD = f'VERSION "{SIGNATURE}"\n'
 _CAN_FD = 'BA_DEF_ "BusType" STRING;\nBA_DEF_DEF_ "BusType" "CAN";\nBA_ "BusType" "CAN FD";\n'
 
 
-def android_unit(finding: Finding) -> units.Unit | None:
+def unit_of(finding: Finding) -> units.Unit | None:
     if finding.name == _TICKS:
         return None if finding.is_counter else units.find("m/s")
-    known = catalogue.properties().get(finding.name)
-    return units.find(known.unit or "") if known and not finding.codes else None
+    return None if finding.codes else units.find(android_unit(finding.name))
 
 
 def result_of(name: str, value: float) -> str | int:
@@ -44,7 +44,7 @@ def _conversion(finding: Finding) -> tuple[BaseConversion, str | None]:
         named = {} if finding.fields[1:] else finding.codes
         choices: Choices = OrderedDict((code, str(result_of(finding.name, named[code]))) for code in sorted(named))
         return BaseConversion.factory(choices=choices or None), None
-    own = android_unit(finding)
+    own = unit_of(finding)
     # As on the dial, and in most DBCs.
     factor, unit = (3.6, "km/h") if own and own.dimension == "speed" else (1, own.symbol if own else None)
     scale, offset = (float(f"{factor * each:.7g}") for each in (finding.scale, finding.offset))

@@ -16,7 +16,7 @@ from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.draft.finders.direction import reverse_gear
 from canvhal.host_tools.draft.finders.gauges import TIRE_LIMITS, TIRE_LIMITS_NOTE
-from canvhal.host_tools.draft.learnt_dbc import android_unit, result_of
+from canvhal.host_tools.draft.learnt_dbc import result_of, unit_of
 from canvhal.host_tools.draft.toml_text import quoted
 from canvhal.host_tools.evidence.clue import Clue
 from canvhal.host_tools.evidence.judging import DIRECTION
@@ -74,7 +74,7 @@ def _state_lines(learnt: Learnt) -> list[str]:
 
 def _number(learnt: Learnt) -> tuple[str, str]:
     """An expression, and its unit where the signal's own will not do."""
-    finding, (clue,), goal = learnt.finding, learnt.clues, android_unit(learnt.finding)
+    finding, (clue,), goal = learnt.finding, learnt.clues, unit_of(learnt.finding)
     if finding.is_counter or not finding.fields[0].clue:
         return clue.name, ""
     if goal and clue.unit and clue.dimension == goal.dimension:

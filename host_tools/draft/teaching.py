@@ -8,7 +8,7 @@ from canvhal.gateway.database.loading import load_database
 from canvhal.host_tools.discovery.finding import Finding
 from canvhal.host_tools.discovery.search import discover
 from canvhal.host_tools.discovery.survey import Survey
-from canvhal.host_tools.draft.buses import DraftBus, clues_on
+from canvhal.host_tools.draft.buses import bus_for, clues_on
 from canvhal.host_tools.draft.candidate import Candidate
 from canvhal.host_tools.draft.learnt_dbc import LearntDatabases
 from canvhal.host_tools.draft.learnt_files import numbered
@@ -21,7 +21,7 @@ from canvhal.host_tools.evidence.judging import DIRECTION
 from canvhal.host_tools.evidence.trace import Trace
 from canvhal.host_tools.evidence.verdict import Outcome, Verdict
 from canvhal.host_tools.marks.mark import GEAR, REVERSE, SPEED, Mark
-from canvhal.host_tools.traffic.capture import Capture, Channel, Report
+from canvhal.host_tools.traffic.capture import Capture, Report
 
 _UNMARKED = {
     SPEED: f"Mark {SPEED} at rest and at four steady speeds.",
@@ -50,12 +50,6 @@ def _settled(sheet: Sheet, verdicts: dict[str, Verdict], marks: list[Mark]) -> s
     marked = {mark.name for mark in marks}
     marked |= {DIRECTION} if marked & {REVERSE, GEAR} else set()
     return {name for name in sheet.active if name not in marked or verdicts[name].outcome is Outcome.CONFIRMED}
-
-
-def _bus_of(sheet: Sheet, channel: Channel) -> DraftBus:
-    if not any(bus.channel is channel for bus in sheet.buses):
-        sheet.buses.append(DraftBus(f"bus{len(sheet.buses) + 1}" if sheet.buses else "main", channel))
-    return next(bus for bus in sheet.buses if bus.channel is channel)
 
 
 def _add_candidates(sheet: Sheet, found: list[Learnt], settled: set[str]) -> None:
@@ -90,7 +84,7 @@ def teach(
         for number, (channel, text) in enumerate(databases.texts().items(), 1):
             final = numbered(lesson.dbc, number)
             (scratch := Path(folder, f"{number}.dbc")).write_text(text, encoding="utf-8")
-            bus, loaded, files[final] = _bus_of(sheet, channel), load_database(scratch), text
+            bus, loaded, files[final] = bus_for(sheet.buses, channel), load_database(scratch), text
             bus.databases.append(loaded)
             own.append(replace(bus, databases=[loaded], is_j1939=False))
         named = {clue.name: clue for clue in (*clues, *clues_on(own))}

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from canvhal.host_tools.traffic.arrays import Floats
+from canvhal.host_tools.traffic.arrays import Floats, usual_period
 
 _MISSED_FRAMES = 5
 _SHORTEST_PATIENCE_S = 0.5
@@ -22,8 +22,7 @@ class Trace:
 
     @cached_property
     def period(self) -> float:
-        steps = np.diff(self.times)
-        return float(np.median(steps) or steps.mean() or np.inf) if len(steps) else np.inf
+        return usual_period(self.times)
 
     @cached_property
     def known(self) -> Floats:

@@ -31,6 +31,13 @@ FRAME = _layout("cv_frame", time_ns="i8", id="u4", channel="u1", flags="u1", len
 _CHANGE = _layout("cv_change", time_ns="i8", raw="i8", input="i4", flags="i4")
 
 
+def usual_period(times: Floats) -> float:
+    """The usual seconds between two frames. Infinite for fewer than two."""
+    steps = np.diff(times)
+    # A logger that stamps in bursts makes the median 0.
+    return float(np.median(steps) or steps.mean() or np.inf) if len(steps) else np.inf
+
+
 def take(ring: Ring) -> Records:
     frames = np.empty(BATCH, FRAME)
     return frames[: lib.cv_ring_take(ring.pointer, ffi.from_buffer("cv_frame[]", frames.data), BATCH)]

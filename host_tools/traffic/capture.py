@@ -13,7 +13,7 @@ from canvhal.gateway.frames.logs.log_reader import LogReader
 from canvhal.gateway.frames.logs.opening import JUMP_BACK_NS, open_log
 from canvhal.gateway.frames.logs.tokenizer import NamedId
 from canvhal.gateway.frames.ring import BUS_DOWN, ERROR, EXTENDED, REMOTE, Ring
-from canvhal.host_tools.traffic.arrays import BATCH, FRAME, Bytes, Floats, Integers, Records, take
+from canvhal.host_tools.traffic.arrays import BATCH, FRAME, Bytes, Floats, Integers, Records, take, usual_period
 
 MAX_FRAMES = 5_000_000
 MAX_IDS = 8192
@@ -45,12 +45,7 @@ class Stream:
 
     @cached_property
     def period(self) -> float:
-        """The usual seconds between two frames. Infinite for a single frame."""
-        steps = np.diff(self.times)
-        if not len(steps):
-            return np.inf
-        # A logger that stamps in bursts makes the median 0.
-        return float(np.median(steps) or steps.mean() or np.inf)
+        return usual_period(self.times)
 
     def field(self, start: int, length: int, big_endian: bool = False, is_signed: bool = False) -> Integers:
         """Of up to 63 bits, placed as in a DBC."""

@@ -16,6 +16,7 @@ from canvhal.gateway.frames.pipeline import Pipeline
 from canvhal.gateway.frames.ring import EXTENDED, Frame
 from canvhal.gateway.profile.cache import load_plan
 from tests.support.cars import Car
+from tests.support.checksums import first, last, nibbles
 
 DBC = """
 BO_ {id} M: {length} Car
@@ -47,18 +48,6 @@ def failures(plan, frame_id, payloads):
         assert (counts.bad_checksums, counts.frozen_frames) == (python.bad_checksums, python.frozen_frames)
     assert counts.frames == len(payloads)
     return counts.bad_checksums, counts.frozen_frames
-
-
-def nibbles(*numbers):
-    return sum(int(digit, 16) for number in numbers for digit in f"{number:x}")
-
-
-def last(function):
-    return lambda d: d[:-1] + bytes([function(d[:-1]) % 256])
-
-
-def first(function):
-    return lambda d: bytes([function(d[1:]) % 256]) + d[1:]
 
 
 def last_nibble(function):

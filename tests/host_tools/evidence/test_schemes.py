@@ -21,6 +21,7 @@ from canvhal.host_tools.evidence.schemes.places import Layout
 from canvhal.host_tools.traffic.arrays import BATCH, decode
 from canvhal.host_tools.traffic.capture import Channel, Stream, read_capture
 from tests.support.cars import DBC_HEAD
+from tests.support.checksums import first, last, nibbles
 
 ID = 0x1D4
 DATA_IDS = bytes(range(0x31, 0xF1, 12))
@@ -83,18 +84,6 @@ def busy(seed, count=160, length=8, counter=(1, 16)):
 
 def standing(count=80):
     return (bytes([0, number % 16, 0, 0, 0x40, 0, 0, 0]) for number in range(count))
-
-
-def nibbles(*numbers):
-    return sum(int(digit, 16) for number in numbers for digit in f"{number:x}")
-
-
-def last(function):
-    return lambda d: d[:-1] + bytes([function(d[:-1]) % 256])
-
-
-def first(function):
-    return lambda d: bytes([function(d[1:]) % 256]) + d[1:]
 
 
 def last_nibble(function):
