@@ -5,7 +5,7 @@ import typer
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
-from canvhal.host_tools.terminal.console import progress_bar
+from canvhal.host_tools.terminal.console import progress_bar, say
 from canvhal.host_tools.terminal.options import (
     ChannelOption,
     DbcBusOption,
@@ -51,6 +51,8 @@ def command(
         raise CanvhalError("give either --profile or --dbc; --android and --channel go with --profile")
     if profile and (dbc_bus or encoding):
         raise CanvhalError("--dbc-bus and --encoding go with --dbc; a profile has the keys `dbc_bus` and `encoding`")
+    if channel and not log:
+        say("--channel names a channel of a log, so it does nothing without --log.")
     with rereadable(log) as path, progress_bar("Reading the log") as progress:
         if dbc:
             buses = buses_in(dbc, dbc_bus, encoding)

@@ -88,6 +88,8 @@ def command(
 
     if output.suffix.lower() not in (".png", ".svg"):
         raise CanvhalError(f"{output}: the name must end in .png or .svg")
+    if channel and not profile:
+        say("--channel names a channel of a CAN log, so it does nothing without --profile.")
     panels = Panels(names or [], start, end)
     first, last = (
         _from_log(panels, source, profile, name_pairs(channel, "--channel"))

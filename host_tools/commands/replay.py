@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.options import (
     ChannelOption,
@@ -62,6 +63,8 @@ def command(
     if onto:
         from canvhal.host_tools.replay.onto import play
 
+        if channel:
+            say("--channel does nothing with --onto. To play one channel, write --onto CHANNEL=INTERFACE.")
         return play(logs, onto, allow_transmit, speed or 1, window, loop)
     if profile is None:
         raise CanvhalError("give --profile. `canvhal profiles` lists the built-in ones, and `canvhal init` drafts one.")

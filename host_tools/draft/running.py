@@ -66,6 +66,8 @@ def write_draft(
 ) -> int:
     """Gives the command's exit status."""
     _check_arguments(dbc, log, marks, dbc_bus or encoding)
+    if channel and not log:
+        say("--channel names a channel of a log, so it does nothing without --log.")
     inputs = [*dbc, *(Path(each) for each in (log, marks) if each)]
     check_output(output, force, inputs)
     shelf = shelf_for(output, dbc, dbc_bus, encoding) if marks else read_shelf(list(dbc), dbc_bus, encoding)

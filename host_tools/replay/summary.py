@@ -6,7 +6,7 @@ from itertools import islice
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.logs.opening import frames_of, open_log
 from canvhal.gateway.frames.replay import Replay
-from canvhal.gateway.frames.ring import ERROR, EXTENDED
+from canvhal.gateway.frames.ring import ERROR, EXTENDED, REMOTE
 from canvhal.gateway.plan import Plan
 
 _SAMPLE_FRAMES = 20_000
@@ -18,7 +18,7 @@ def _ids_by_channel(path: str) -> dict[str, set[tuple[int, bool]]]:
     ids: dict[int, set[tuple[int, bool]]] = {}
     with suppress(CanvhalError), closing(open_log(path)) as log:
         for frame in islice(frames_of(log), _SAMPLE_FRAMES):
-            if not frame.flags & ERROR:
+            if not frame.flags & (ERROR | REMOTE):
                 ids.setdefault(frame.channel, set()).add((frame.id, bool(frame.flags & EXTENDED)))
         return {log.channels[channel]: found for channel, found in ids.items()}
     return {}
@@ -34,8 +34,19 @@ def _matches(plan: Plan, bus: int, ids: set[tuple[int, bool]], mask: int = -1) -
     )
 
 
+def _unread_channels(replay: Replay) -> list[str]:
+    """Those with data frames: a bus would get nothing from the others."""
+    counted = replay.channel_counts().items()
+    return [name for (name, bus), counts in counted if bus is None and counts.frames > counts.not_data]
+
+
 def _likely_cause(replay: Replay, path: str | None) -> str:
     plan, counts = replay.pipeline.plan, replay.counts()
+    if counts.not_data == counts.frames:
+        return (
+            "It has only remote or error frames, which carry no values. "
+            "If they are errors, check the bitrate and the wiring, and record again."
+        )
     if counts.rejected:
         return "The ids match, but the frames are too short or fail their checks. Is the DBC of another model year?"
     ids = _ids_by_channel(path) if path else {}
@@ -48,7 +59,7 @@ def _likely_cause(replay: Replay, path: str | None) -> str:
     extended = {each for found in ids.values() for each in found if each[1]}
     if any(_matches(plan, bus, extended, _PGN_MASK) for bus in range(len(buses))):
         return 'The ids match by J1939 PGN only: set protocol = "j1939" on the bus.'
-    if not ids and (unrouted := [name for name, bus in replay.channel_counts() if bus is None]):
+    if not ids and (unrouted := _unread_channels(replay)):
         interfaces = ", ".join(f"{bus['name']} on {bus['interface']}" for bus in buses)
         return (
             f"The log has the channels {', '.join(unrouted)}, and the profile has {interfaces}. "
@@ -56,7 +67,7 @@ def _likely_cause(replay: Replay, path: str | None) -> str:
         )
     wanted = ", ".join(f"0x{each['id']:X}" for each in plan["messages"][:6])
     return (
-        f"It has none of the profile's ids ({wanted}), on any channel. "
+        f"It has none of the profile's ids ({wanted}) in a data frame, on any channel. "
         "It was probably recorded on another bus of the car, or the DBC is for another car."
     )
 
@@ -75,7 +86,7 @@ def summary_lines(replay: Replay, path: str | None = None) -> list[str]:
     for number, bus in enumerate(replay.pipeline.plan["buses"]):
         if confirming := replay.pipeline.confirmation_statistics(number):
             lines.append(f"Bus {bus['name']} confirms changes. Odd frames dropped: {confirming['odd_frames']}")
-    if counts.mapped and (unrouted := [name for name, bus in replay.channel_counts() if bus is None]):
+    if counts.mapped and (unrouted := _unread_channels(replay)):
         lines.append(f"Not read, as no bus of the profile is on it: {', '.join(unrouted)} (see --channel)")
     extra = f", {counts.not_data} error or remote" if counts.not_data else ""
     lines.append(

@@ -8,7 +8,9 @@ from itertools import islice
 
 import can
 import pytest
+from typer.testing import CliRunner
 
+from canvhal.host_tools.cli import build_app
 from canvhal.host_tools.replay.plain import replay_if_plain
 from tests.support.cars import Car, candump_text
 from tests.support.tools import canvhal, canvhal_running, json_lines, wait_until
@@ -122,6 +124,29 @@ def test_a_log_that_matches_nothing_names_the_cause(car):
     assert len(series(replay(car, log, "--channel", "vcan3=main"), "PERF_VEHICLE_SPEED")) == 31
     log.write_text(other)
     assert "another bus of the car, or the DBC is for another car" in replay(car, log).stderr
+
+
+@pytest.mark.parametrize(
+    ("frames", "said"),
+    [
+        (["can0 100#R"], "only remote or error frames"),
+        (["can7 100#R", "can8 20000004#0004000000000000"], "only remote or error frames"),
+        (["can0 100#R4", "can0 555#00"], "none of the profile's ids"),
+        (["can0 100#01000000", "can1 100#R"], "1 mapped"),
+    ],
+)
+def test_frames_without_data_bring_no_advice_on_channels(car, capsys, frames, said):
+    (log := car.profile.with_name("odd.log")).write_text("".join(f"(1.0) {frame}\n" for frame in frames))
+    assert replay_if_plain([str(log), "-p", str(car.profile)])
+    summary = capsys.readouterr().err
+    assert said in summary and "--channel" not in summary
+
+
+def test_a_channel_without_a_log_is_remarked_on(car, tmp_path):
+    dbc = next(tmp_path.glob("*.dbc"))
+    for words in (f"check -p {car.profile} --channel a=main", f"init --dbc {dbc} -o {tmp_path}/new.toml --channel a"):
+        result = CliRunner().invoke(build_app(words.split()[0]), words)
+        assert "does nothing without --log" in result.stderr and result.exit_code in (0, 1)
 
 
 def test_text_stays_text_in_csv_and_on_the_terminal(car):
