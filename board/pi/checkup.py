@@ -27,7 +27,7 @@ def serial_ports(release: dict[str, Any] | None, sys_tty: Path = Path("/sys/clas
     """Of the devices that the gateway opens, which are not always those that the user named."""
     serial: dict[str, Any] = {}
     latencies = {}
-    for path in map(serial_path, release["serial"] if release else ()):
+    for path in map(serial_path, release.get("serial", ()) if release else ()):
         serial[path] = None
         with suppress(OSError, KeyError):
             found = os.stat(path)

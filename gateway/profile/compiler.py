@@ -33,15 +33,13 @@ class Header(Table):
 
 def _read_header(document: Document) -> Header:
     header = None
+    if "format" in document.data:
+        document.demand_format(FORMAT, "profile")
     with document.entry(("format",)):
-        if "format" not in document.data:
+        if "format" not in document.data:  # the other mistakes are still worth telling
             raise Mistake(f"a profile starts with the line `format = {FORMAT}`")
         given = {key: value for key, value in document.data.items() if key in Header.model_fields}
         header = document.validate(Header, given, ())
-    if header and header.format != FORMAT:
-        advice = " It needs a newer canvhal." if header.format > FORMAT else ""
-        document.report(("format",), f"format {header.format} is unknown; this reads format {FORMAT}.{advice}")
-        document.raise_problems()
     return header or Header(format=FORMAT)
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from canvhal.gateway import code_pages
-from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.errors import CanvhalError, did_you_mean, format_problem
 from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake, Problem, ProfileError
 from canvhal.gateway.text import read_limited
 
@@ -100,6 +100,16 @@ class Document:
         if decoded.rival or "\ufffd" in str(self.data):
             raise ProfileError([problem("and its encoding cannot be told for sure")])
         self.guesses.append(problem(f"and was read as {decoded.code_page}"))
+
+    def demand_format(self, ours: int, kind: str) -> None:
+        """Before anything else, as the keys of another format would all seem to be mistakes."""
+        if "format" not in self.data:
+            problem = "the file is empty: " * (not self.data) + f"a {kind} starts with the line `format = {ours}`"
+        else:
+            problem = format_problem(self.data["format"], ours)
+        if problem:
+            self.report(("format",), problem)
+            self.raise_problems()
 
     def adopt(self, other: "Document", path: KeyPath) -> None:
         """Notes that the entry at `path` was taken from another file."""

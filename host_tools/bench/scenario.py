@@ -8,7 +8,7 @@ from pydantic import Field
 
 from canvhal.gateway.errors import CanvhalError, did_you_mean
 from canvhal.gateway.profile.document import Document, Seconds, Table
-from canvhal.gateway.profile.problems import KeyPath, Mistake
+from canvhal.gateway.profile.problems import KeyPath
 from canvhal.gateway.resources import data_folder
 from canvhal.host_tools.bench.bench import Bench, Check
 from canvhal.host_tools.bench.car import Car, Fault, SignalValue
@@ -91,11 +91,8 @@ class Scenario:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._document = document = Document(path)
+        document.demand_format(FORMAT, "scenario")
         with document.entry(("format",)):
-            if document.data.get("format") != FORMAT:
-                raise Mistake(
-                    f"this reads scenarios that start with `format = {FORMAT}`; a later one needs a newer canvhal"
-                )
             self.table = document.validate(ScenarioTable, document.data, ())
         document.raise_problems()
 

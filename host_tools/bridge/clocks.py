@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError, format_problem
 from canvhal.gateway.storage import write_durably
 from canvhal.host_tools.terminal.console import say
 
+_FORMAT = 1
 _LEASE_NS = 3600 * 10**9
 _LATEST_WALL_NS = 2**62
 _MEASURE_EVERY_S = 5
@@ -105,15 +106,18 @@ class RisingClock(Clock):
             )
 
     def _stored(self) -> int:
+        problem = ""
         try:
             stored = json.loads(self._path.read_bytes())
-            if stored["format"] == 1 and 0 <= stored["reserved_ns"] < _LATEST_WALL_NS * 1.5:
+            problem = format_problem(stored["format"], _FORMAT)
+            if not problem and 0 <= stored["reserved_ns"] < _LATEST_WALL_NS * 1.5:
                 return int(stored["reserved_ns"])
         except (FileNotFoundError, NotADirectoryError):
             return 0
         except (OSError, ValueError, KeyError, TypeError, RecursionError):
             pass
-        say(f"{self._path} cannot be read, so timestamps start from the wall clock. Restart Android if it is running.")
+        cause = f": {problem} Timestamps" if problem else " cannot be read, so timestamps"
+        say(f"{self._path}{cause} start from the wall clock. Restart Android if it is running.")
         return 0
 
     def _reserve(self, until_ns: int) -> None:
@@ -121,7 +125,7 @@ class RisingClock(Clock):
         folder = os.open(self._path.parent, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)  # several bridges may share the file
-            stored = {"format": 1, "reserved_ns": max(until_ns, self._stored())}
+            stored = {"format": _FORMAT, "reserved_ns": max(until_ns, self._stored())}
             write_durably(self._path, json.dumps(stored).encode())
         finally:
             os.close(folder)

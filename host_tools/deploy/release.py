@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from canvhal import gateway
 from canvhal.gateway import VERSION, storage
-from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.errors import CanvhalError, format_problem
 from canvhal.gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
 from canvhal.gateway.plan import Bus, Plan, transmittable
 from canvhal.gateway.resources import data_folder
@@ -115,14 +115,26 @@ def cautions(settings: dict[str, Any]) -> list[str]:
     ]
 
 
+def check_deployed(name: str, facts: dict[str, Any]) -> None:
+    """A release that cannot be understood can be neither judged, nor replaced with a way back."""
+    if (deployed := facts["release"]) is None:
+        return
+    found = deployed.get("format")
+    if problem := format_problem(found, FORMAT) if deployed else "it is damaged.":
+        is_newer = type(found) is int and found > FORMAT
+        advice = "" if is_newer else " Delete the link opt/canvhal/current, and deploy again."
+        raise CanvhalError(f"{name}: opt/canvhal/current/release.json: {problem}{advice}")
+
+
 def check_target(name: str, facts: dict[str, Any], settings: dict[str, Any] | None) -> None:
+    check_deployed(name, facts)
     if facts["is_overlay"] or facts["is_read_only"]:
         raise CanvhalError(f"{name} has a read-only or overlay root. Make it writable while you deploy (raspi-config).")
     if not settings:
         return
-    version = tuple(map(int, re.findall(r"\d+", facts["python"] or "")))
-    if version < (3, 11):
-        found = f"Python {facts['python']}" if version else "no Python at usr/bin/python3"
+    version = re.match(r"(\d+)\.(\d+)", facts["python"] or "")
+    if not version or (int(version[1]), int(version[2])) < (3, 11):
+        found = f"Python {facts['python']}" if version else "no Python at usr/bin/python3, as a link to python3.N"
         raise CanvhalError(f"{name} has {found}. It needs Raspberry Pi OS Bookworm or later.")
     if not facts["architecture"]:
         raise CanvhalError(f"Python {facts['python']} on {name} is missing, or is no program for ARM or x86-64")

@@ -23,6 +23,8 @@ def load_hardware(
         problem = f"{option} {name} is unknown.{did_you_mean(name, known)}" if name else f"{option} is needed."
         raise CanvhalError(f"{problem} Give a TOML file, or one of:{choices}")
     document = Document(Path(name))
+    if "format" in document.data:  # it may be left out
+        document.demand_format(kind.model_fields["format"].default, "description")
     with document.entry(()):
         check(described := document.validate(kind, document.data, ()))
     document.raise_problems()

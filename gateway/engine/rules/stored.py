@@ -50,10 +50,11 @@ class Settings:
 
     def __init__(self, engine: Engine, text: "str | None", save: "Callable[[str], None] | None") -> None:
         """`save` must have the text on disk when it returns. Raises ValueError if `text` is not ours."""
-        stored = {"format": FORMAT, "settings": {}} if text is None else json.loads(text)
-        if not (
-            isinstance(stored, dict) and stored.get("format") == FORMAT and isinstance(stored.get("settings"), dict)
-        ):
+        stored: Any = {"format": FORMAT, "settings": {}} if text is None else json.loads(text)
+        found = stored.get("format") if isinstance(stored, dict) else None
+        if type(found) is int and found > FORMAT:
+            raise ValueError(f"format {found} needs a newer canvhal")
+        if found != FORMAT or not isinstance(stored.get("settings"), dict):
             raise ValueError(f"not a settings file of format {FORMAT}")
         self._values: dict[str, Any] = stored["settings"]
         self._save = save

@@ -58,7 +58,13 @@ def test_dry_run_deploy_again_and_remove(card):
 
 @pytest.mark.parametrize(
     ("link", "said"),
-    [(None, "card has no Python at"), ("python3.9", "card has Python 3.9. It needs"), ("python3.99", "is missing")],
+    [
+        (None, "card has no Python at"),
+        ("/etc/alternatives/python3", "card has no Python at"),
+        ("python", "card has no Python at"),
+        ("python3.9", "card has Python 3.9. It needs"),
+        ("python3.99", "Python 3.99 on card is missing"),
+    ],
 )
 def test_a_card_without_a_usable_python(card, link, said):
     (card / "usr/bin/python3").unlink()
@@ -66,6 +72,25 @@ def test_a_card_without_a_usable_python(card, link, said):
         (card / "usr/bin/python3").symlink_to(link)
     with pytest.raises(CanvhalError, match=said):
         check_target("card", probe.system(card), {"boot": {}})
+
+
+@pytest.mark.parametrize("program", [b"", b"\x7fELF", b"#!/bin/sh\nexec python2 $@\n"])
+def test_a_card_whose_python_is_no_program(card, program):
+    (card / "usr/bin/python3").resolve().write_bytes(program)
+    with pytest.raises(CanvhalError, match="is no program for ARM"):
+        check_target("card", probe.system(card), {"boot": {}})
+
+
+def test_a_card_with_no_model_package_hash_or_boot_partition(card):
+    (card / "usr/bin/python3").resolve().write_bytes(bytes(18) + b"\x28\0")  # EM_ARM
+    (lists := card / "var/lib/apt/lists").mkdir(parents=True)
+    (lists / "site_dists_x_binary-armhf_Packages").write_text("Package: python3-cffi-backend\nFilename: a.deb\n")
+    facts = probe.system(card)
+    assert (facts["architecture"], facts["model"], facts["backend_package"]) == ("armhf", "", None)
+    check_target("card", facts, {"boot": {"gadget": True}})
+    shutil.rmtree(card / "boot")
+    with pytest.raises(CanvhalError, match="card has no config.txt"):
+        check_target("card", probe.system(card), {"boot": {"gadget": True}})
 
 
 def privileges(card):
