@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from canvhal.gateway.errors import CanvhalError, did_you_mean
+from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import needing_extra, say
 from canvhal.host_tools.terminal.options import ChannelOption, OptionalProfileOption, PropertyOption, name_pairs
 
@@ -96,10 +96,7 @@ def command(
         if profile
         else _from_events(panels, source)
     )
-    for name in names or ():
-        if name.casefold() not in map(str.casefold, panels.by_name):
-            raise CanvhalError(f"{source} has no property '{name}'.{did_you_mean(name, panels.by_name)}")
-    chosen = panels.chosen()
+    chosen = panels.chosen(source)
     first, last = first if start is None else start, last if end is None else end
     if not 0 < len(chosen) <= MAX_PANELS or not -1e18 < first <= last < 1e18:
         raise CanvhalError(f"a plot needs 1 to {MAX_PANELS} properties, and a start before its end")

@@ -30,6 +30,7 @@ def command(
       canvhal watch /dev/ttyUSB0 --property PERF_VEHICLE_SPEED --rate 100 --format jsonl
     """
     from canvhal.gateway.link.client.client import Client
+    from canvhal.host_tools.terminal.output import Printer
     from canvhal.host_tools.watch import discovery, views
 
     is_full_screen = style is None and views.has_screen()
@@ -45,4 +46,5 @@ def command(
         if is_full_screen:
             views.show_full_screen(client, names or [], rate or 0, is_over)
         else:
-            views.print_lines(client, names or [], rate or 0, is_over, style or Format.table, start_ns)
+            printer = Printer(style or Format.table, is_dashboard=True)
+            views.print_lines(client, names or [], rate or 0, is_over, printer, start_ns)

@@ -9,6 +9,7 @@ from typing import Any
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
 from canvhal.gateway.vhal import catalogue, units
+from canvhal.host_tools.terminal.short_names import may_mean, whole_name
 
 MAX_PANELS = 16
 _MAX_AREAS, _MAX_NAMES, _MAX_PROPERTIES = 64, 256, 4096
@@ -102,7 +103,7 @@ class Panels:
 
     def __init__(self, wanted: list[str], start: float | None, end: float | None) -> None:
         self.by_name: dict[str, Panel] = {}
-        self._wanted = [name.casefold() for name in wanted]
+        self._wanted = wanted
         self._start, self._end = -math.inf if start is None else start, math.inf if end is None else end
         self._kept: dict[str, Panel] = {}
         self._items, self._stretches = 0, _STRETCHES
@@ -112,7 +113,9 @@ class Panels:
         if len(self.by_name) == _MAX_PROPERTIES:
             raise CanvhalError(f"there are more than the limit of {_MAX_PROPERTIES} properties")
         self.by_name[name] = panel
-        if name.casefold() in self._wanted if self._wanted else name in _USUAL or len(self.by_name) <= MAX_PANELS:
+        # What a short name means is known only when all properties are.
+        is_usual = name in _USUAL or len(self.by_name) <= MAX_PANELS
+        if any(may_mean(given, name) for given in self._wanted) if self._wanted else is_usual:
             self._kept[name] = panel
 
     def add(self, name: str, area: str, time: float, value: Any, label: str | None) -> None:
@@ -135,7 +138,7 @@ class Panels:
             self._stretches //= 2
         raise CanvhalError(TOO_MANY_CURVES)
 
-    def chosen(self) -> list[Panel]:
-        by_folded = {name.casefold(): panel for name, panel in self._kept.items()}
+    def chosen(self, source: str) -> list[Panel]:
+        named = [self._kept[whole_name(given, self.by_name, source)] for given in self._wanted]
         usual = [self._kept[name] for name in _USUAL if name in self._kept]
-        return [by_folded[name] for name in self._wanted] or usual or list(self._kept.values())
+        return named or usual or list(self._kept.values())

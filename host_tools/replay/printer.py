@@ -5,10 +5,10 @@ import time
 
 from canvhal.gateway.engine.core import Cell
 from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Listener, Replay
-from canvhal.gateway.plan import find_config
 from canvhal.host_tools.terminal.console import progress_bar
 from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.output import Printer
+from canvhal.host_tools.terminal.short_names import config_to_read
 
 # Lines held before they are written; a long stretch at --rate must not pile up.
 _MAX_HELD_LINES = 4096
@@ -33,7 +33,7 @@ def print_replay(
     replay: Replay, style: Format, rate: float | None = None, names: list[str] | None = None, speed: float | None = None
 ) -> None:
     printer, configs = Printer(style), replay.pipeline.plan["configs"]
-    wanted = {find_config(configs, name, "the profile")["id"] for name in names or ()}
+    wanted = {config_to_read(configs, name, "the profile")["id"] for name in names or ()}
     makers = [
         printer.maker(cell.config, cell.area) if not wanted or cell.config["id"] in wanted else None
         for cell in replay.pipeline.engine.cells

@@ -61,6 +61,12 @@ OptionalProfileOption = Annotated[str | None, _PROFILE]
 PropertyArgument = Annotated[
     str, typer.Argument(metavar="PROPERTY", help="A name in any letter case, or an id.", autocompletion=_property_names)
 ]
+ShortPropertyArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="PROPERTY", help="A name, a part that only one has, or an id.", autocompletion=_property_names
+    ),
+]
 PropertyOption = Annotated[
     list[str] | None,
     typer.Option("--property", metavar="NAME", help="Only this one. May be repeated.", autocompletion=_property_names),

@@ -5,6 +5,7 @@ import io
 import json
 import sys
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from canvhal.gateway.plan import Config
@@ -13,6 +14,7 @@ from canvhal.gateway.vhal import codes
 from canvhal.gateway.vhal.catalogue import area_name
 from canvhal.gateway.vhal.events import Event, status_name
 from canvhal.gateway.vhal.labels import has_labels, labeller
+from canvhal.host_tools.terminal.familiar import familiar_values
 from canvhal.host_tools.terminal.formats import Format
 
 # Takes the time in nanoseconds, the status, the value and the reason for its absence.
@@ -21,7 +23,6 @@ LineMaker = Callable[[int, int, Any, str], str]
 _HEADERS = {
     Format.jsonl: "",
     Format.csv: "t,property,area,status,value,label,reason\n",
-    Format.table: f"{'TIME':>12}  {'PROPERTY':<28} {'AREA':<12} VALUE\n",
 }
 _NUMBERS = (codes.INT32, codes.INT64, codes.INT32_VEC, codes.INT64_VEC, codes.FLOAT_VEC)
 _MOST_FLOAT_TEXTS = 8192
@@ -40,6 +41,16 @@ def shown_value(value: Any, label: str | None, unit: str) -> str:
         value = [round(item, 3) for item in value]
     text = f"{value:.3f}" if isinstance(value, float) else value if isinstance(value, str) else to_json(value)
     return printable(f"{text} {unit}".rstrip())
+
+
+def dashboard_value(config: Config, value: Any, label: str | None) -> str:
+    """As `shown_value`, and then in the units that people read."""
+    others = [] if label else familiar_values(config, value)
+    return shown_value(value, label, config["unit"]) + f" ({', '.join(others)})" * bool(others)
+
+
+def table_header(first_column: str = "TIME") -> str:
+    return f"{first_column:>12}  {'PROPERTY':<28} {'AREA':<12} VALUE\n"
 
 
 def csv_text(text: str) -> str:
@@ -95,14 +106,19 @@ def _csv_maker(config: Config, area: int) -> LineMaker:
     return line
 
 
-def _table_maker(config: Config, area: int) -> LineMaker:
+def _table_maker(config: Config, area: int, is_dashboard: bool) -> LineMaker:
     label_of = labeller(config["name"], config["labels"])
     middle = f"{printable(config['name']):<28} {area_name(config['id'], area):<12}"
 
     def line(time_ns: int, status: int, value: Any, reason: str) -> str:
         if status:
-            return f"{time_ns / 1e9:12.3f}  {middle} {status_name(status)} ({printable(reason)})\n"
-        return f"{time_ns / 1e9:12.3f}  {middle} {shown_value(value, label_of(value), config['unit'])}\n"
+            text = f"{status_name(status)} ({printable(reason)})"
+        elif is_dashboard:
+            text = dashboard_value(config, value, label_of(value))
+        else:
+            text = shown_value(value, label_of(value), config["unit"])
+        # A value from before the table's start is the one that held at its start.
+        return f"{time_ns / 1e9 if time_ns > 0 else 0:12.3f}  {middle} {text}\n"
 
     return line
 
@@ -110,10 +126,14 @@ def _table_maker(config: Config, area: int) -> LineMaker:
 class Printer:
     """Collects lines, and writes them out at `flush`."""
 
-    def __init__(self, style: Format) -> None:
-        self._maker_for = {Format.jsonl: _jsonl_maker, Format.csv: _csv_maker, Format.table: _table_maker}[style]
+    def __init__(self, style: Format, is_dashboard: bool = False, first_column: str = "TIME") -> None:
+        """`is_dashboard` adds familiar units. It and `first_column` concern only a table."""
+        self.style = style
+        self._maker_for: Callable[[Config, int], LineMaker] = {Format.jsonl: _jsonl_maker, Format.csv: _csv_maker}.get(
+            style, partial(_table_maker, is_dashboard=is_dashboard)
+        )
         self._makers: dict[tuple[str, int], LineMaker] = {}
-        self.lines = [_HEADERS[style]]
+        self.lines = [_HEADERS.get(style, table_header(first_column))]
 
     def maker(self, config: Config, area: int) -> LineMaker:
         key = config["name"], area

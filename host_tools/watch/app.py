@@ -16,9 +16,10 @@ from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client
 from canvhal.gateway.plan import Config
 from canvhal.gateway.text import printable
+from canvhal.gateway.vhal.events import Event
 from canvhal.host_tools.terminal.health import bus_lines, link_line
 from canvhal.host_tools.terminal.output import shown_value
-from canvhal.host_tools.watch.model import SORTS, Model, Row, detail_lines
+from canvhal.host_tools.watch.model import SORTS, Model, Row, age_text, detail_lines
 from canvhal.host_tools.watch.subscription import Subscription
 from canvhal.host_tools.watch.table import ValueTable
 
@@ -55,12 +56,19 @@ class WatchApp(App[str]):
     ]
 
     def __init__(
-        self, client: Client, names: list[str], rate: float, is_over: Callable[[], bool] = lambda: False
+        self,
+        client: Client,
+        names: list[str],
+        rate: float,
+        is_over: Callable[[], bool] = lambda: False,
+        observe: Callable[[list[Event]], None] = lambda events: None,
     ) -> None:
         super().__init__()
         self.model = Model()
-        self._client, self._is_over = client, is_over
-        self._subscription = Subscription(client, names, rate)
+        # For standard error, which cannot be seen until the screen is left.
+        self.notes: list[str] = []
+        self._client, self._is_over, self._observe = client, is_over, observe
+        self._subscription = Subscription(client, names, rate, self.notes.append)
         self._configs: list[Config] = []
         self._orders = cycle(SORTS)
         self._order = next(self._orders)
@@ -71,7 +79,6 @@ class WatchApp(App[str]):
         self._reason: tuple[Row | None, str] = (None, "")
         self._is_asking = False
         self._shown: dict[str, list[str]] = {}
-        self._started_ns = time.monotonic_ns()
 
     def compose(self) -> ComposeResult:
         yield Static(id="title")
@@ -143,7 +150,8 @@ class WatchApp(App[str]):
         if configs is not self._configs:
             self._configs, self._sources = configs, {}
             self.model.set_configs(configs)
-        self.model.take(self._client.take_events(0), time.monotonic_ns())
+        self._observe(events := self._client.take_events(0))
+        self.model.take(events, time.monotonic_ns())
         model, now_ns, session = (
             self._frozen or self.model,
             self._frozen_ns or time.monotonic_ns(),
@@ -163,13 +171,12 @@ class WatchApp(App[str]):
         self._panes["title"].set_class(bool(self._frozen) or not session.is_connected, "alarm")
         row = self._table.selected
         reason = self._reason[1] if self._reason[0] is row and session.is_connected else ""
-        self._update("detail", detail_lines(row, self._sources.get(row.config["name"]), reason) if row else [])
+        self._update("detail", detail_lines(row, self._sources.get(row.config["name"]), reason, now_ns) if row else [])
         self._update(
             "inputs",
             [
-                f"{(each.time_ns - self._started_ns) / 1e9:.1f} {shown_value(each.value, each.label, '')}".replace(
-                    "KEYCODE_", ""
-                )
+                f"{age_text(now_ns - each.time_ns):>4} ago "
+                + shown_value(each.value, each.label, "").removeprefix("KEYCODE_")
                 for each in list(reversed(model.input_events))[:40]
             ],
         )

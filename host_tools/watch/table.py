@@ -9,18 +9,11 @@ from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
 from canvhal.gateway.vhal import codes
-from canvhal.host_tools.watch.model import Row
+from canvhal.host_tools.watch.model import Row, age_text
 
 _FLASH_NS = 400_000_000
 _HEADER, _STALE, _DIM = Style(bold=True, underline=True), Style(color="red", bold=True), Style(dim=True)
 _FLASH, _CURSOR, _TREND = Style(color="black", bgcolor="yellow"), Style(reverse=True), Style(color="cyan")
-
-
-def _age(nanoseconds: int) -> str:
-    seconds = max(0, nanoseconds) / 1e9
-    if seconds < 99.5:
-        return f"{seconds:.1f}s" if seconds < 9.95 else f"{seconds:.0f}s"
-    return f"{seconds / 60:.0f}m" if seconds < 6000 else f"{seconds / 3600:.0f}h"
 
 
 def _fitted(text: str, width: int) -> str:
@@ -63,13 +56,13 @@ class ValueTable(ScrollView, can_focus=True):
 
     def render_line(self, y: int) -> Strip:
         spare = max(0, self.scrollable_content_region.width - 78)
-        widths = [22 + min(14, spare // 3), 11 + min(12, spare // 6), 20 + min(20, spare // 3), 5, 4, 3]
+        widths = [22 + min(14, spare // 5), 11 + min(12, spare // 12), 20 + min(20, spare // 3), 5, 4, 3]
         widths.append(max(1, self.scrollable_content_region.width - sum(widths) - len(widths)))
         at = y + self.scroll_offset.y - 1
         if y == 0:
             cells = [(title, _HEADER) for title in ("PROPERTY", "AREA", "VALUE", "STATE", " AGE", " HZ", "TREND")]
         elif at < len(self.rows):
-            cells = self._cells(self.rows[at], widths[-1], at == self._cursor)
+            cells = self._cells(self.rows[at], widths[2], widths[-1], at == self._cursor)
         else:
             cells = []
         segments = []
@@ -77,7 +70,7 @@ class ValueTable(ScrollView, can_focus=True):
             segments += [Segment(_fitted(text, width), self.rich_style + style), Segment(" ", self.rich_style)]
         return Strip(segments).adjust_cell_length(self.size.width, self.rich_style)
 
-    def _cells(self, row: Row, trend_width: int, is_selected: bool) -> list[tuple[str, Style]]:
+    def _cells(self, row: Row, value_width: int, trend_width: int, is_selected: bool) -> list[tuple[str, Style]]:
         event, now_ns = row.event, self._now_ns
         plain = _STALE if row.is_stale else Style()
         # A continuous value changes all the time, so flashing would tell nothing.
@@ -87,9 +80,12 @@ class ValueTable(ScrollView, can_focus=True):
         return [
             (row.name, plain + _CURSOR if is_selected else plain),
             (row.area_name, plain),
-            (row.text, _FLASH if flashes and not row.is_stale else plain),
+            (row.text_within(value_width), _FLASH if flashes and not row.is_stale else plain),
             (state, _STALE if row.is_stale else _DIM),
-            (_age(now_ns - event.time_ns).rjust(4) if event else "", _DIM),
+            (age_text(now_ns - event.time_ns).rjust(4) if event else "", _DIM),
             (str(row.rate(now_ns) or "").rjust(3), _DIM),
-            (row.sparkline(trend_width), _TREND),
+            (
+                row.past(now_ns, trend_width) if row.is_state else row.sparkline(trend_width),
+                _STALE if row.is_stale else _TREND,
+            ),
         ]

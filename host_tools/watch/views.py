@@ -7,6 +7,7 @@ from collections.abc import Callable
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client
 from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.output import Printer
 from canvhal.host_tools.watch.subscription import Subscription
@@ -16,10 +17,20 @@ def has_screen() -> bool:
     return sys.stdout.isatty() and sys.stdin.isatty() and os.environ.get("TERM") != "dumb"
 
 
-def show_full_screen(client: Client, names: list[str], rate: float, is_over: Callable[[], bool]) -> None:
+def show_full_screen(
+    client: Client,
+    names: list[str],
+    rate: float,
+    is_over: Callable[[], bool],
+    observe: Callable[[list[Event]], None] = lambda events: None,
+) -> None:
     from canvhal.host_tools.watch.app import WatchApp
 
-    if problem := WatchApp(client, names, rate, is_over).run():
+    app = WatchApp(client, names, rate, is_over, observe)
+    problem = app.run()
+    for note in app.notes:
+        say(note)
+    if problem:
         raise CanvhalError(problem)
 
 
@@ -28,13 +39,15 @@ def print_lines(
     names: list[str],
     rate: float,
     is_over: Callable[[], bool],
-    style: Format,
+    printer: Printer,
     origin_ns: int,
-    is_shown: Callable[[Event], bool] = lambda event: True,
+    choose: Callable[[list[Event]], list[Event]] = lambda events: events,
 ) -> None:
     """`origin_ns` is the table's time zero. Other formats are on the monotonic clock."""
-    subscription, printer = Subscription(client, names, rate), Printer(style)
-    while not is_over():
+    subscription = Subscription(client, names, rate)
+    is_last = False
+    while not is_last:
+        is_last = is_over()  # what came until then is still printed
         configs = subscription.refresh()
-        events = filter(is_shown, client.take_events(0.02))
-        printer.print_events(events, configs, origin_ns if style is Format.table else 0)
+        events = choose(client.take_events(0 if is_last else 0.02))
+        printer.print_events(events, configs, origin_ns if printer.style is Format.table else 0)

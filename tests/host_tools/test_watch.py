@@ -6,19 +6,24 @@ import pkgutil
 import subprocess
 import sys
 import time
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
+from typer.testing import CliRunner
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client
+from canvhal.gateway.profile.cache import load_plan
+from canvhal.gateway.vhal.events import Event
 from canvhal.host_tools import commands
 from canvhal.host_tools.cli import build_app
 from canvhal.host_tools.watch.app import WatchApp
 from canvhal.host_tools.watch.discovery import find_gateway
+from canvhal.host_tools.watch.model import Model
 from tests.support.cars import Car, candump_text
 from tests.support.live import DBC, PROFILE, Watcher, gateway_on_socket_pair, packed
-from tests.support.tools import CANVHAL, ROOT, canvhal, json_lines
+from tests.support.tools import CANVHAL, ROOT, canvhal, json_lines, wait_until
 
 EXTRA = '[property.INFO_MAKE]\nvalue = "\'[red]a[/]\\u001b[2J\'"\n[keys.pad]\nflags.BACK = "Pulses == 1"\n'
 MANY = "".join(
@@ -51,7 +56,7 @@ def test_values_reasons_events_filter_pause_and_reconnection_in_80_by_24(tmp_pat
                 assert "[red]a[/]\\x1b[2J" in text
                 bus.send(packed(256, car.frame(0, "Motion", Speed=12, Pulses=1).data))
                 bus.send(packed(257, b"\x02"))
-                await showing(pilot, "12.000 m/s", "BACK down")
+                await showing(pilot, "12.000 m/s (43.2 km/h, 26.8 mph)", "s ago BACK down")
                 await pilot.press("slash", *"gear", "enter")
                 await showing(pilot, "UNAVAILABLE: raw value 2 is not in the map", absent="PERF_VEHICLE_SPEED")
                 await pilot.press("p")
@@ -65,6 +70,8 @@ def test_values_reasons_events_filter_pause_and_reconnection_in_80_by_24(tmp_pat
             with gateway_on_socket_pair(*arguments) as (_, bus):
                 bus.send(packed(257, b"\x00"))
                 await showing(pilot, "GEAR_PARK")
+                bus.send(packed(257, b"\x03"))
+                await showing(pilot, "GEAR_DRIVE", "was PARK")
 
     with Client(f"unix:{short_tmp}/link") as client:
         asyncio.run(use(client))
@@ -111,6 +118,63 @@ def test_the_demo_ends_by_itself_and_shows_the_whole_drive():
 
 
 @pytest.mark.slow
+def test_piped_the_demo_tells_the_drive_in_few_lines_and_sums_it_up():
+    result = canvhal("demo", "--speed", 8)
+    rows = [line.split(maxsplit=2) for line in result.stdout.splitlines()[1:]]
+    assert len(rows) < 40 and all(0 <= float(row[0]) < 30 for row in rows)
+    for name in {row[1] for row in rows}:
+        values = [row[2] for row in rows if row[1] == name]
+        assert all(before != after for before, after in pairwise(values))
+    assert all(word in result.stdout for word in ("GEAR_REVERSE", "NIGHT_MODE", "LEFT_REAR", "km/h"))
+    assert "Top speed: 72.0 km/h" in result.stderr and "1.10 bar, 16.0 psi, at LEFT_REAR" in result.stderr
+
+
+@pytest.mark.slow
+def test_readers_take_short_names_and_print_no_negative_time_and_set_never_guesses(tmp_path, short_tmp):
+    car, link = Car(tmp_path, DBC, PROFILE), f"unix:{short_tmp}/link"
+
+    def run(*words):
+        return CliRunner().invoke(build_app(words[0]), [words[0], link, *words[1:]])
+
+    with gateway_on_socket_pair(car.profile, "--serve", link) as (_, bus):
+        bus.send(packed(257, b"\x03"))
+        bus.send(packed(256, car.frame(0, "Motion", Speed=20).data))
+        got = wait_until(lambda: "20.000" in (result := run("get", "speed")).stdout and result)
+        assert got.stderr == "Taking 'speed' as PERF_VEHICLE_SPEED.\n"
+        assert got.stdout.split()[0] == "AGE" and 0 < float(got.stdout.split()[4]) < 60
+        assert "20.000 m/s (72.0 km/h, 44.7 mph)" in got.stdout
+        assert json_lines(run("get", "speed", "-f", "json").stdout)[0]["value"] == 20
+        watched = run("watch", "--property", "gear_sel", "--duration", "1.5")
+        assert watched.stdout.split()[4:] == ["0.000", "GEAR_SELECTION", "GEAR_DRIVE"]
+        assert watched.stderr == "Taking 'gear_sel' as GEAR_SELECTION.\n"
+        assert "has no property 'lock'" in canvhal("set", link, "lock", "true", status=2).stderr
+
+
+def test_the_trend_of_a_state_names_the_earlier_ones():
+    model, second = Model(), 10**9
+    model.set_configs(load_plan("demo")["configs"])
+    rows = {row.name: row for row in model.rows.values()}
+    gear = rows["GEAR_SELECTION"]
+
+    def tell(at, value, label=None):
+        model.take([Event(at * second, gear.name, *gear.key, int(value is None), value, label, "silent")], at * second)
+        return gear.past((at + 2) * second, 80)
+
+    assert tell(0, None) == tell(1, 4, "GEAR_PARK") == tell(2, 4, "GEAR_PARK") == ""
+    assert tell(3, 8, "GEAR_DRIVE") == "was PARK 2.0s ago"
+    paused = model.snapshot().rows[gear.key]
+    assert tell(4, None) == "was DRIVE 2.0s ago ← PARK" and gear.text_within(20) == "silent"
+    assert tell(5, 8, "GEAR_DRIVE") == "was unavailable 2.0s ago ← DRIVE ← PARK"
+    assert paused.past(63 * second, 14) == "was PARK 60s"
+    assert all(rows[name].is_state for name in ("TURN_SIGNAL_STATE", "NIGHT_MODE", "DOOR_POS", "EVS_SERVICE_REQUEST"))
+    assert not any(rows[name].is_state for name in ("PERF_VEHICLE_SPEED", "WHEEL_TICK", "HVAC_TEMPERATURE_SET"))
+
+    speed = rows["PERF_VEHICLE_SPEED"]
+    model.take([Event(0, speed.name, *speed.key, 0, 50.0)], 0)
+    assert [speed.text_within(width) for width in (20, 21)] == ["180.0 km/h", "180.0 km/h, 111.8 mph"]
+
+
+@pytest.mark.slow
 def test_a_plot_from_a_log_and_from_its_saved_events(tmp_path):
     car = Car(tmp_path, DBC, PROFILE)
     log = tmp_path / "$drive$.log"
@@ -124,6 +188,8 @@ def test_a_plot_from_a_log_and_from_its_saved_events(tmp_path):
         texts = {each.text for each in ElementTree.parse(tmp_path / "plot.svg").findall(".//{*}text")}
         assert {"GEAR_PARK", "GEAR_DRIVE", "PERF_VEHICLE_SPEED  (m/s)", source[0].name} <= texts
         assert "fill: #ff0000" in (tmp_path / "plot.svg").read_text()
+    said = canvhal("plot", *source, "--property", "speed", "-o", tmp_path / "plot.svg").stderr
+    assert "as PERF_VEHICLE_SPEED" in said and "GEAR_PARK" not in (tmp_path / "plot.svg").read_text()
 
 
 def test_every_command_has_examples_and_help_imports_nothing_heavy():
