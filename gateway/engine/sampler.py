@@ -1,4 +1,4 @@
-"""Which continuous values are due, for one subscriber."""
+"""Which continuous values are due in a replay at a rate."""
 
 from canvhal.gateway.engine.core import Cell
 from canvhal.gateway.vhal.codes import AVAILABLE, NEVER
@@ -15,21 +15,12 @@ class Sampler:
         self._next_ns: dict[int, int] = {}
 
     def add(self, cell: Cell, rate: float, now_ns: int) -> None:
-        self.remove(cell)
         period = round(1e9 / rate)
         if period not in self._cells:
             self._cells[period] = []
             self._next_ns[period] = (now_ns // period + 1) * period
             self.due_ns = min(self._next_ns.values())
         self._cells[period].append(cell)
-
-    def remove(self, cell: Cell) -> None:
-        for period, cells in list(self._cells.items()):
-            if cell in cells:
-                cells.remove(cell)
-                if not cells:
-                    del self._cells[period], self._next_ns[period]
-                    self.due_ns = min(self._next_ns.values()) if self._next_ns else NEVER
 
     def take(self, now_ns: int) -> "list[Cell]":
         """The available cells that are due. Ticks that were missed are skipped, not made up."""
