@@ -83,9 +83,10 @@ def test_the_checklist_has_the_commands_that_are_walked_here():
 
 class FirstDay:
     @pytest.fixture(scope="class")
-    def pi(self, tmp_path_factory):
+    @classmethod
+    def pi(cls, tmp_path_factory):
         """Deployed and rebooted, as the checklist says."""
-        pi = Guest(folder := tmp_path_factory.mktemp(self.system), self.system)
+        pi = Guest(folder := tmp_path_factory.mktemp(cls.system), cls.system)
         (folder / "hat.toml").write_text('overlays = ["mcp2515-can0"]\nports = ["0000:00:09.0", "0000:00:08.0"]\n')
         (folder / "car.dbc").write_text(DBC_HEAD + DBC)
         with pytest.MonkeyPatch.context() as patch:
@@ -94,7 +95,7 @@ class FirstDay:
                 pi.boot()
                 pi.run(AS_A_PI)
                 shown = typed(pi, deploying(pi, "my-car", user="pi"), PASSWORD)
-                assert f"Python {self.python}" in shown and "Reboot the Pi" in shown
+                assert f"Python {cls.python}" in shown and "Reboot the Pi" in shown
                 typed(pi, REBOOT, PASSWORD, status=None)
                 assert pi.wait_for_power_off() == 0  # a new QEMU boots sooner than one that is reset
                 pi.boot()
