@@ -54,7 +54,7 @@ def choice_lines(shelf: Shelf, choices: list[Choice]) -> Iterator[str]:
 
 def reading_lines(shelf: Shelf, buses: list[ChosenBus]) -> Iterator[str]:
     """What was odd about the chosen files. Without a log, also what became of each."""
-    if len(shelf.entries) > 1 and all(each.channel is None for each in buses):
+    if len(shelf.entries) > 1 and any(each.channel is None for each in buses):
         for entry in shelf.entries:
             is_listed = any(each.loaded is entry.loaded for each in buses)
             yield f"{entry.label} is used{', as another of the files imports it' * (not is_listed)}."

@@ -16,6 +16,7 @@ from canvhal.host_tools.draft.built_in import fitting_built_in
 from canvhal.host_tools.draft.choice import without_log
 from canvhal.host_tools.draft.output import check_output, write_output
 from canvhal.host_tools.draft.profile import draft_profile
+from canvhal.host_tools.draft.running import write_draft
 from canvhal.host_tools.draft.shelf import read_shelf
 from canvhal.host_tools.draft.sources import sources_for
 from canvhal.host_tools.traffic.capture import read_capture
@@ -135,6 +136,14 @@ def test_without_a_log_files_make_one_bus_unless_their_ids_clash(tmp_path):
     ]
     with pytest.raises(CanvhalError, match=f"engine.dbc and other.dbc both describe the id 0x{ENGINE[0]:X}"):
         without_log(read_shelf([engine, dbc(tmp_path / "other.dbc", ENGINE[:1])]))
+
+
+def test_no_file_is_said_to_be_used_when_none_fits(tmp_path, capsys):
+    files = [dbc(tmp_path / "engine.dbc", ENGINE), dbc(tmp_path / "body.dbc", BODY)]
+    assert write_draft(tmp_path / "car.toml", [tmp_path], str(log_of(tmp_path, can0=FOREIGN))) == 1
+    assert " is used" not in capsys.readouterr().err
+    write_draft(tmp_path / "car.toml", files)
+    assert "engine.dbc is used.\nbody.dbc is used.\n" in capsys.readouterr().err
 
 
 def built_in_for(folder, text):
