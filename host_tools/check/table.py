@@ -36,17 +36,18 @@ class Row:
 
 
 def rows_of(judgements: list[Judgement]) -> list[Row]:
-    """The areas of a property that have the same outcome share a row, with the first one's reason."""
+    """The areas of a property that have the same outcome share a row, with a note for each reason."""
     groups: dict[tuple[str, Outcome], list[Judgement]] = {}
     for each in judgements:
         groups.setdefault((each.name, each.verdict.outcome), []).append(each)
     outcomes, rows = Counter(name for name, _ in groups), []
     for (name, outcome), group in groups.items():
-        _, why, next_step = group[0].verdict
-        alike = [each.area for each in group if each.verdict.why == why]
-        areas = "" if len(alike) == len(group) and outcomes[name] == 1 else ", ".join(alike)
-        others = ", ".join(each.area for each in group if each.verdict.why != why)
-        rows.append(Row(name, areas, outcome.value, [Note(why + f"; also {others}" * bool(others), next_step)]))
+        areas: dict[Note, list[str]] = {}
+        for each in group:
+            areas.setdefault(Note(each.verdict.why, each.verdict.next_step), []).append(each.area)
+        (first, alike), *others = areas.items()
+        notes = [first, *(note._replace(why=f"{', '.join(own)}: {note.why}") for note, own in others)]
+        rows.append(Row(name, ", ".join(alike) if others or outcomes[name] > 1 else "", outcome.value, notes))
     return rows
 
 

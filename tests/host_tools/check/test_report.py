@@ -6,6 +6,9 @@ import pytest
 
 from canvhal.gateway.profile.compiler import compile_profile
 from canvhal.host_tools.check.report import profile_report
+from canvhal.host_tools.check.table import rows_of, table_lines
+from canvhal.host_tools.evidence.judging import Judgement
+from canvhal.host_tools.evidence.verdict import Outcome, Verdict
 from tests.support.cars import Car, candump_text
 from tests.support.tools import canvhal
 
@@ -138,3 +141,11 @@ def test_the_command_ends_with_its_result_after_what_that_is_worth(tmp_path):
     assert tally == "The log confirms 0, contradicts 0 and cannot tell 1."
     assert "may still be wrong" in caveat and last == "OK"
     assert any(line.startswith("main.Gearbox.Lever ") for line in lines)
+
+
+def test_no_area_is_given_the_reading_of_another():
+    readings = {"LEFT_FRONT": 193, "RIGHT_FRONT": 193, "RIGHT_REAR": 133}
+    verdicts = {area: Verdict(Outcome.CANNOT_TELL, f"it reads {kpa} kPa") for area, kpa in readings.items()}
+    _, first, second = table_lines(rows_of([Judgement("TIRE_PRESSURE", *each) for each in verdicts.items()]))
+    assert first.endswith(" LEFT_FRONT, RIGHT_FRONT: it reads 193 kPa")
+    assert second.strip() == "RIGHT_REAR: it reads 133 kPa"
