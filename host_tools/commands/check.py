@@ -33,7 +33,8 @@ def command(
 ) -> None:
     """Check a DBC or a profile, by itself or against a log. Exits with 1 if something fails.
 
-    With a log, it says of each property whether the log confirms it, contradicts it or cannot tell.
+    A profile with mistakes gets each with its line, and the status 2. With a log, it says of each property whether
+    the log confirms it, contradicts it or cannot tell.
 
     \b
     Examples:
