@@ -1,6 +1,7 @@
 """Describes the native core to cffi. The headers are the one statement of its interface."""
 
 import re
+import sys
 from pathlib import Path
 
 from cffi import FFI
@@ -31,6 +32,11 @@ def declarations() -> FFI:
     return declared
 
 
+_USUAL_OPTIONS = ["-O2", "-flto", "-pthread"]
+# Visual Studio has had atomics since 2022 17.5.
+_MSVC_OPTIONS = ["/std:c11", "/experimental:c11atomics"]
+_IS_MSVC = sys.platform == "win32"
+
 ffi = declarations()
 ffi.set_source(
     "canvhal.gateway._native",
@@ -39,6 +45,7 @@ ffi.set_source(
     sources=[f"native/{source.name}" for source in sorted(FOLDER.glob("*.c"))],
     depends=[f"native/{header.name}" for header in sorted(FOLDER.glob("*.h"))],
     include_dirs=["native"],
-    extra_compile_args=["-std=gnu11", "-O2", "-flto", "-fvisibility=hidden", "-pthread"],
-    extra_link_args=["-O2", "-flto", "-pthread"],
+    libraries=["ws2_32"] if _IS_MSVC else [],
+    extra_compile_args=_MSVC_OPTIONS if _IS_MSVC else ["-std=gnu11", "-fvisibility=hidden", *_USUAL_OPTIONS],
+    extra_link_args=[] if _IS_MSVC else _USUAL_OPTIONS,
 )

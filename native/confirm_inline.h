@@ -45,7 +45,7 @@ static void release(cv_decoder *decoder, uint32_t index, int64_t time_ns)
 }
 
 /* Returns when the next one is due. */
-static __attribute__((noinline)) int64_t release_due(cv_decoder *decoder, int64_t due_ns, int64_t time_ns)
+static CV_NEVER_INLINE int64_t release_due(cv_decoder *decoder, int64_t due_ns, int64_t time_ns)
 {
     const uint32_t count_before = decoder->change_count;
     int64_t next_ns = INT64_MAX;
@@ -154,7 +154,7 @@ static int64_t settle(cv_decoder *decoder, const cv_message *message, int drops)
     return has_news ? due_ns : -1;
 }
 
-static __attribute__((noinline)) int decode_watched(cv_decoder *decoder, const cv_message *message, const cv_frame *frame)
+static CV_NEVER_INLINE int decode_watched(cv_decoder *decoder, const cv_message *message, const cv_frame *frame)
 {
     cv_watch *const first = &decoder->watches[message->first_input];
     if (decoder->watching_since_ns < 0)

@@ -14,7 +14,7 @@
 #ifdef CV_BOARD
 #define is_watching(decoder) 0
 #else
-#define is_watching(decoder) __builtin_expect((decoder)->watches != NULL, 0)
+#define is_watching(decoder) cv_rarely((decoder)->watches != NULL)
 #endif
 #define is_watched(decoder, message) \
     (is_watching(decoder) && (message)->input_count && (decoder)->watches[(message)->first_input].is_on)
@@ -156,7 +156,7 @@ static void resolve_multiplexing(cv_decoder *decoder, const cv_message *message,
 }
 
 /* The hottest loop. What it needs of the decoder is in locals, since any store of a byte could alias the rest. */
-static inline __attribute__((always_inline)) void decode_inputs(cv_decoder *decoder, cv_input *input, uint32_t count,
+static CV_ALWAYS_INLINE void decode_inputs(cv_decoder *decoder, cv_input *input, uint32_t count,
                                                                 const cv_frame *frame)
 {
     const int64_t now_ns = decoder->now_ns;
@@ -166,7 +166,7 @@ static inline __attribute__((always_inline)) void decode_inputs(cv_decoder *deco
     int64_t seen_ns = now_ns, gap_ns = 0;
     int32_t flags = 0;
     for (const cv_input *end = input + count; input < end; input++) {
-        if (__builtin_expect(length < input->field.end, 0)) {
+        if (cv_rarely(length < input->field.end)) {
             if (input->fault != CV_CUT_SHORT) {
                 input->fault = CV_CUT_SHORT;
                 *change++ = (cv_change){now_ns, 0, input->label, CV_CUT_SHORT};
@@ -178,10 +178,10 @@ static inline __attribute__((always_inline)) void decode_inputs(cv_decoder *deco
             seen_ns = input->seen_ns, gap_ns = now_ns - seen_ns;
             flags = (gap_ns < MAX_GAP_MS * 1000000LL ? (int32_t)(gap_ns / 1000000) : MAX_GAP_MS) << CV_CHANGE_GAP_SHIFT;
         }
-        const int64_t raw = __builtin_expect(input->is_id, 0) ? frame->id : cv_field_read(&input->field, frame->data);
+        const int64_t raw = cv_rarely(input->is_id) ? frame->id : cv_field_read(&input->field, frame->data);
         unsigned is_news = (raw != input->raw) | (gap_ns >= input->repeat_after_ns);
         input->raw = raw, input->seen_ns = now_ns, input->spoiled = 0;
-        if (__builtin_expect(input->fault != CV_FRESH, 0)) {
+        if (cv_rarely(input->fault != CV_FRESH)) {
             input->fault = CV_FRESH, is_news = 1;
             if (expiry_of(input) < decoder->next_expiry_ns)
                 decoder->next_expiry_ns = expiry_of(input);
@@ -288,7 +288,7 @@ static void decode_frame(cv_decoder *decoder, const cv_frame *frame)
                 continue;
             matched = 1;
             const cv_frame *pdu = frame;
-            if (__builtin_expect(message->contained.header_size, 0) &&
+            if (cv_rarely(message->contained.header_size) &&
                 !(pdu = find_contained(&message->contained, frame, &decoder->pdu))) {
                 used = 1; /* a container need not hold every PDU */
                 continue;

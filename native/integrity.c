@@ -43,7 +43,7 @@ static uint32_t take_byte(const cv_integrity *integrity, uint32_t total, uint32_
     case CV_XOR:
         return total ^ byte;
     case CV_BIT_COUNT:
-        return total + (uint32_t)__builtin_popcount(byte);
+        return total + (uint32_t)cv_ones_in_byte(byte);
     default:
         if (integrity->reflected)
             byte = reflect(byte, 8);

@@ -1,21 +1,9 @@
 #define _GNU_SOURCE
 #include "wait.h"
 
-#include <poll.h>
-#include <unistd.h>
-
-#include "clock_inline.h"
+#include "wait_inline.h"
 
 enum { MAX_DESCRIPTORS = 128 };
-
-static int poll_for(struct pollfd *waits, int count, int64_t timeout_ns)
-{
-#ifdef __linux__
-    return ppoll(waits, (nfds_t)count, &(struct timespec){timeout_ns / 1000000000, timeout_ns % 1000000000}, NULL);
-#else
-    return poll(waits, (nfds_t)count, (int)((timeout_ns + 999999) / 1000000));
-#endif
-}
 
 uint64_t cv_wait(cv_decoder *decoder, cv_ring *ring, int wake_fd, const int *fds, int read_count, int write_count,
                  int64_t timeout_ns, int64_t linger_ns)
@@ -25,7 +13,7 @@ uint64_t cv_wait(cv_decoder *decoder, cv_ring *ring, int wake_fd, const int *fds
     for (int index = 0; index < count; index++)
         waits[index + 1] = (struct pollfd){fds[index], index < read_count ? POLLIN : POLLOUT, 0};
 
-    int64_t now_ns = cv_clock_ns(CLOCK_MONOTONIC), deadline_ns = now_ns + timeout_ns;
+    int64_t now_ns = monotonic_ns(), deadline_ns = now_ns + timeout_ns;
     decoder->has_urgent_change = 0;
     for (;;) {
         int ready = poll_for(waits, count + 1, deadline_ns > now_ns ? deadline_ns - now_ns : 0);
@@ -33,11 +21,11 @@ uint64_t cv_wait(cv_decoder *decoder, cv_ring *ring, int wake_fd, const int *fds
             return 0;
         if (waits[0].revents) {
             char news[4096];
-            if (read(wake_fd, news, sizeof news) <= 0 || cv_decoder_drain(decoder, ring, INT64_MAX))
+            if (read_news(wake_fd, news) <= 0 || cv_decoder_drain(decoder, ring, INT64_MAX))
                 deadline_ns = 0;
             ready--;
         }
-        now_ns = cv_clock_ns(CLOCK_MONOTONIC);
+        now_ns = monotonic_ns();
         if (decoder->change_count && now_ns + linger_ns < deadline_ns)
             deadline_ns = now_ns + linger_ns;
         if (ready || decoder->has_urgent_change || now_ns >= deadline_ns)
