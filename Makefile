@@ -8,9 +8,13 @@ BOARD_CC := $(BIN)/python -m ziglang cc -target thumb-freestanding-eabi -mcpu=co
 	-Wall -Wextra -Werror -Wno-atomic-alignment -DCV_BOARD -DCV_SPI=0 -DCV_CS=5 -DCV_INTERRUPT=21
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: install demo test test-slow test-vcan test-rp2040 test-guest test-mutation fuzz test-all lint benchmark clean
+.PHONY: install wheels demo test test-slow test-vcan test-rp2040 test-wine test-guest test-mutation fuzz test-all lint benchmark clean
 
 install: $(VENV)/installed
+
+wheels: $(VENV)/installed
+	$(PIP) install --editable '.[wheels]'
+	$(BIN)/python -m tools.wheels
 
 demo: $(VENV)/installed
 	$(BIN)/canvhal demo
@@ -33,6 +37,11 @@ test-rp2040: $(VENV)/installed-test
 	$(BIN)/python -m tools.rp2040.parts
 	$(PYTEST) -q -n auto --dist loadfile -m rp2040 --durations 5 $(shell grep -rl --include="*.py" mark.rp2040 tests)
 
+# As above, the first run's building is kept out of the tests.
+test-wine: $(VENV)/installed-test
+	$(BIN)/python -m tools.wine
+	$(PYTEST) -q -m wine --durations 5 tests/windows
+
 test-guest: $(VENV)/installed-test
 	$(PIP) install --editable '.[pi]'
 	$(PYTEST) -q -m guest
@@ -44,7 +53,7 @@ FUZZ_SECONDS ?= 600
 fuzz: $(VENV)/installed-test
 	CANVHAL_FUZZ_SECONDS=$(FUZZ_SECONDS) $(PYTEST) -q -n auto -m fuzz --timeout 0 -rsP
 
-test-all: test test-slow test-vcan test-rp2040
+test-all: test test-slow test-vcan test-rp2040 test-wine
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
