@@ -1,10 +1,7 @@
 """A client for programs: a thread keeps the link up, and every method may be called from any thread."""
 
 import json
-import select
-import socket
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -12,6 +9,7 @@ from typing import Any, Self
 
 from construct import ConstructError
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link import wire
 from canvhal.gateway.link.client.held_keys import net_key_changes
@@ -19,7 +17,7 @@ from canvhal.gateway.link.client.session import ClientSession, Done
 from canvhal.gateway.link.codec import KIND_OF_TYPE
 from canvhal.gateway.link.transports import streams
 from canvhal.gateway.link.transports.dialling import connect
-from canvhal.gateway.link.transports.endpoint import parse_endpoint
+from canvhal.gateway.link.transports.endpoint import check_possible_here, parse_endpoint
 from canvhal.gateway.plan import Config, find_config
 from canvhal.gateway.vhal import codes
 from canvhal.gateway.vhal.events import Event
@@ -37,12 +35,12 @@ class Client:
     def __init__(self, endpoint: str, on_event: Callable[[Event], None] | None = None) -> None:
         """With `on_event`, events go to it on the link's thread, and not to `take_events`."""
         self.endpoint = parse_endpoint(endpoint)
+        check_possible_here(self.endpoint)
         self._events: deque[Event] = deque()
         self._changed = threading.Condition()
         self.session = ClientSession(on_event or self._queue)
         self._closed = threading.Event()
-        self._wake_near, self._wake_far = socket.socketpair()
-        self._wake_near.setblocking(False)
+        self._bell = system.Bell()
         self._thread = threading.Thread(target=self._run, name="canvhal-link", daemon=True)
         self._thread.start()
 
@@ -56,8 +54,8 @@ class Client:
         self._closed.set()
         self._wake()
         self._thread.join()
-        self._wake_near.close()
-        self._wake_far.close()
+        with self._changed:
+            self._bell.close()
 
     def wait_connected(self, timeout: float | None = None) -> Self:
         if timeout is None:  # ssh may ask for a password
@@ -86,12 +84,12 @@ class Client:
     def subscribe(self, rates: Mapping[int, float]) -> None:
         """By property id. A rate of 0 asks for every change. Lasts through reconnections."""
         with self._changed:
-            self.session.subscribe(dict(rates), time.monotonic_ns())
+            self.session.subscribe(dict(rates), system.monotonic_ns())
         self._wake()
 
     def unsubscribe(self, property_ids: Iterable[int]) -> None:
         with self._changed:
-            self.session.unsubscribe(list(property_ids), time.monotonic_ns())
+            self.session.unsubscribe(list(property_ids), system.monotonic_ns())
         self._wake()
 
     def take_events(self, timeout: float | None = None) -> list[Event]:
@@ -133,7 +131,7 @@ class Client:
     def _call(self, start: Callable[[Done, int], None]) -> tuple[int, Any]:
         answers: list[tuple[int, Any]] = []
         with self._changed:
-            start(lambda status, answer: answers.append((status, answer)), time.monotonic_ns())
+            start(lambda status, answer: answers.append((status, answer)), system.monotonic_ns())
             self._wake()
             self._changed.wait_for(lambda: answers)
         return answers[0]
@@ -145,8 +143,8 @@ class Client:
         self._events.append(event)
 
     def _wake(self) -> None:
-        with suppress(OSError):
-            self._wake_near.send(b"!")
+        with self._changed:  # or another thread might close it meanwhile
+            self._bell.ring()
 
     def _run(self) -> None:
         problem = "the client failed"
@@ -169,29 +167,28 @@ class Client:
 
     def _disconnect(self, problem: str) -> None:
         with self._changed:
-            self.session.disconnect(problem, time.monotonic_ns())
+            self.session.disconnect(problem, system.monotonic_ns())
             self._changed.notify_all()
 
     def _converse(self, stream: streams.Stream) -> None:
         unsent = b""
         if not self.session.problem.startswith("refused"):
             self.session.problem = "no answer from a gateway" + (f" at {stream.baud} baud" if stream.baud else "")
-        heard_at = time.monotonic()
+        heard_at = system.monotonic()
         while not self._closed.is_set():
-            readable, _, _ = select.select(
-                [stream.descriptor, self._wake_far.fileno()], [stream.descriptor] if unsent else [], [], _POLL_S
-            )
-            if self._wake_far.fileno() in readable:
-                self._wake_far.recv(4096)
+            writing = [stream.descriptor] if unsent and stream.is_polled_for_room else []
+            readable = system.wait_for([stream.descriptor, self._bell.descriptor], writing, _POLL_S)
+            if self._bell.descriptor in readable:
+                self._bell.clear()
             data = stream.read() if stream.descriptor in readable else b""
             with self._changed:
-                self.session.receive(data, time.monotonic_ns())
-                unsent += self.session.output(time.monotonic_ns())
+                self.session.receive(data, system.monotonic_ns())
+                unsent += self.session.output(system.monotonic_ns())
                 self._changed.notify_all()
             if unsent:
                 unsent = unsent[stream.write(unsent) :]
             if data:
-                heard_at = time.monotonic()
+                heard_at = system.monotonic()
             # A path may lead elsewhere by now, and a dead TCP peer never says so.
-            if len(unsent) > _MAX_UNSENT or (self.endpoint.kind != "ssh" and time.monotonic() - heard_at > 2):
+            if len(unsent) > _MAX_UNSENT or (self.endpoint.kind != "ssh" and system.monotonic() - heard_at > 2):
                 raise TimeoutError(self.session.problem or "the gateway takes no data")

@@ -9,6 +9,7 @@ from collections.abc import Container, Iterable
 from contextlib import suppress
 from typing import Any
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link import wire
 from canvhal.gateway.link.framing import frame
@@ -16,7 +17,7 @@ from canvhal.gateway.link.server.hub import Hub
 from canvhal.gateway.link.server.session import Session, refusal
 from canvhal.gateway.link.server.usage import Usage
 from canvhal.gateway.link.transports import streams
-from canvhal.gateway.link.transports.endpoint import Endpoint
+from canvhal.gateway.link.transports.endpoint import Endpoint, check_possible_here
 from canvhal.gateway.link.transports.streams import Stream, cause_of
 from canvhal.gateway.vhal.codes import NEVER
 
@@ -107,6 +108,8 @@ class Server:
         if len(endpoints) > MAX_ENDPOINTS:
             raise CanvhalError(f"a gateway serves on at most {MAX_ENDPOINTS} endpoints")
         for endpoint in endpoints:
+            check_possible_here(endpoint)
+        for endpoint in endpoints:
             try:
                 self._open(endpoint)
             except OSError as error:
@@ -117,7 +120,8 @@ class Server:
         if endpoint.kind == "ssh":
             raise OSError("ssh:// is for clients. Serve on unix:PATH, and they reach that through ssh")
         if endpoint.kind == "serial":
-            if os.path.exists(endpoint.path) and not stat.S_ISCHR(os.stat(endpoint.path).st_mode):
+            is_a_file = not system.IS_WINDOWS and os.path.exists(endpoint.path)
+            if is_a_file and not stat.S_ISCHR(os.stat(endpoint.path).st_mode):
                 raise OSError("not a serial device. For a pseudo-terminal or a socket, write pty:PATH or unix:PATH")
             self.absent[endpoint] = ""
         elif endpoint.kind == "pty":
@@ -153,7 +157,11 @@ class Server:
         """What to wait on: for reading, and for writing."""
         reading = [listener.fileno() for listener in self._listeners]
         reading += [connection.stream.descriptor for connection in self._connections]
-        return reading, [connection.stream.descriptor for connection in self._connections if connection.unsent]
+        return reading, [c.stream.descriptor for c in self._connections if c.unsent and c.stream.is_polled_for_room]
+
+    @property
+    def tcp_ports(self) -> list[int]:
+        return [listener.getsockname()[1] for listener, endpoint in self._listeners.items() if endpoint.kind == "tcp"]
 
     @property
     def due_ns(self) -> int:

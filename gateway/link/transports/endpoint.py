@@ -1,15 +1,20 @@
 """Where a link is served or reached, as users write it."""
 
+import os
 import re
 from typing import Literal, NamedTuple
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 
 DEFAULT_BAUD = 115200
 # Where a deployed gateway listens.
 DEPLOYED_SOCKET = "/run/canvhal/link.sock"
 
-_FORMS = "/dev/ttyUSB0, /dev/ttyUSB0?baud=921600, pty:PATH, unix:PATH, tcp://HOST:PORT or ssh://USER@HOST"
+_PORT = system.A_SERIAL_PORT
+_PATH_FORMS = "pty:PATH, unix:PATH, " * system.has("Unix sockets")
+_FORMS = f"{_PORT}, {_PORT}?baud=921600, {_PATH_FORMS}tcp://HOST:PORT or ssh://USER@HOST"
+_COM_PORT = re.compile(r"(?i)(?:\\\\\.\\)?(COM[1-9]\d{0,3}):?")
 _HOST = r"(?P<host>\[[0-9a-fA-F:.]+\]|\w[\w.-]*)"
 
 
@@ -46,4 +51,19 @@ def parse_endpoint(text: str) -> Endpoint:
     if query and (not baud or scheme == "unix"):
         raise CanvhalError(f"{text}: the one option is a serial line's speed, as in ?baud=921600")
     kind: Literal["serial", "pty", "unix"] = "pty" if scheme == "pty" else "unix" if scheme == "unix" else "serial"
+    if kind == "serial" and system.IS_WINDOWS and (port := _COM_PORT.fullmatch(path)):
+        path = port[1].upper()
     return Endpoint(text, kind, path, baud=int(baud[1]) if baud else None)
+
+
+def check_possible_here(endpoint: Endpoint) -> None:
+    """Refuses what this system could never open, where a device that is merely absent would be waited for."""
+    if endpoint.kind in ("pty", "unix"):
+        system.require("pseudo-terminals" if endpoint.kind == "pty" else "Unix sockets", endpoint.text)
+    elif endpoint.kind == "serial":
+        is_com_port = _COM_PORT.fullmatch(endpoint.path)
+        # Virtual ports have names such as \\.\CNCA0.
+        if system.IS_WINDOWS and not (is_com_port or re.fullmatch(r"\\\\\.\\\w+", endpoint.path)):
+            raise CanvhalError(f"{endpoint.text}: Windows has no such serial port. Write {_FORMS}")
+        if not system.IS_WINDOWS and is_com_port and not os.path.lexists(endpoint.path):
+            raise CanvhalError(f"{endpoint.text}: {system.NAME} has no COM ports. Use a device such as {_PORT}")

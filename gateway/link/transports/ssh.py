@@ -2,13 +2,13 @@
 
 import errno
 import shlex
-import socket
 import subprocess
 import tempfile
-from typing import IO
+from contextlib import suppress
 
 from canvhal.gateway.link.transports.endpoint import Endpoint
 from canvhal.gateway.link.transports.streams import Stream
+from canvhal.gateway.link.transports.threaded import ThreadedStream
 
 # Runs on the far machine, which needs nothing but Python. It works where sshd forbids forwarding.
 _RELAY = """
@@ -26,47 +26,40 @@ while True:
 """
 
 
-class SshStream(Stream):
-    def __init__(self, near: socket.socket, process: subprocess.Popen[bytes], messages: IO[bytes]) -> None:
-        super().__init__(near.fileno(), self._stop)
-        self._near, self._process, self._messages = near, process, messages
+def open_ssh(endpoint: Endpoint) -> Stream:
+    command = ["ssh", "-T", "-o", "ServerAliveInterval=5", "-o", "ConnectTimeout=20"]
+    command += ["-p", str(endpoint.port)] if endpoint.port else []
+    command += ["-l", endpoint.user] if endpoint.user else []
+    command += ["--", endpoint.host, shlex.join(["python3", "-c", _RELAY, endpoint.path])]
+    messages = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the stream
+    try:
+        ssh = subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=messages)
+    except OSError as error:
+        messages.close()
+        raise OSError(error.errno, f"cannot run ssh: {error.strerror}") from error
+    assert ssh.stdin and ssh.stdout
+    requests, answers = ssh.stdin, ssh.stdout
 
-    @classmethod
-    def open(cls, endpoint: Endpoint) -> "SshStream":
-        command = ["ssh", "-T", "-o", "ServerAliveInterval=5", "-o", "ConnectTimeout=20"]
-        command += ["-p", str(endpoint.port)] if endpoint.port else []
-        command += ["-l", endpoint.user] if endpoint.user else []
-        command += ["--", endpoint.host, shlex.join(["python3", "-c", _RELAY, endpoint.path])]
-        near, far = socket.socketpair()
-        messages = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the stream
-        with far:
-            try:
-                process = subprocess.Popen(command, stdin=far.fileno(), stdout=far.fileno(), stderr=messages)
-            except OSError as error:
-                near.close()
-                messages.close()
-                raise OSError(error.errno, f"cannot run ssh: {error.strerror}") from error
-        return cls(near, process, messages)
-
-    def read(self) -> bytes:
-        try:
-            return super().read()
-        except OSError as error:
-            raise self._explained() from error
-
-    def write(self, data: bytes) -> int:
-        try:
-            return super().write(data)
-        except OSError as error:
-            raise self._explained() from error
-
-    def _explained(self) -> OSError:
-        self._messages.seek(0)
-        lines = self._messages.read(65536).decode(errors="replace").strip().splitlines()
+    def last_words() -> OSError:
+        with suppress(subprocess.TimeoutExpired):
+            ssh.wait(1)
+        messages.seek(0)
+        lines = messages.read(65536).decode(errors="replace").strip().splitlines()
         return ConnectionResetError(errno.ECONNRESET, lines[-1] if lines else "ssh ended")
 
-    def _stop(self) -> None:
-        self._near.close()
-        self._process.terminate()
-        self._process.wait()
-        self._messages.close()
+    def receive() -> bytes:
+        if data := answers.read(4096):
+            return data
+        raise last_words()
+
+    def send(data: bytes) -> None:
+        with suppress(OSError):  # `receive` says why
+            while data:
+                data = data[requests.write(data) :]
+
+    def release() -> None:
+        ssh.wait()
+        for file in (requests, answers, messages):
+            file.close()
+
+    return ThreadedStream(receive, send, ssh.terminate, release)
