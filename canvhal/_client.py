@@ -1,8 +1,8 @@
-import time
 from collections.abc import Iterator
 from typing import Any, Self
 
 from canvhal._value import Value, value_of
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 
 
@@ -52,11 +52,11 @@ class Client:
     def watch(self, *names: str, rate: float | None = None, duration: float | None = None) -> Iterator[Value]:
         """The current values of these properties, or of all, and then what follows. One at a time."""
         ids = [config["id"] for config in (map(self._link.config, names) if names else self._link.configs)]
-        end = time.monotonic() + (float("inf") if duration is None else duration)
+        end = system.monotonic() + (float("inf") if duration is None else duration)
         self._link.take_events(0)
         self._link.subscribe(dict.fromkeys(ids, rate or 0))
         try:
-            while (left := end - time.monotonic()) > 0 and not self._link.is_closed:
+            while (left := end - system.monotonic()) > 0 and not self._link.is_closed:
                 yield from map(value_of, self._link.take_events(min(left, 1)))
         finally:
             self._link.unsubscribe(ids)

@@ -4,12 +4,6 @@ import os
 from pathlib import Path
 
 
-def state_folder() -> Path:
-    if given := os.environ.get("STATE_DIRECTORY"):  # by systemd
-        return Path(given.split(":")[0])
-    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "canvhal")
-
-
 def sync(path: Path) -> None:
     """Of a file or a folder."""
     descriptor = os.open(path, os.O_RDONLY)
@@ -28,4 +22,5 @@ def write_durably(path: Path, data: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     scratch.replace(path)
-    sync(path.parent)
+    if os.name == "posix":  # Windows cannot open a folder
+        sync(path.parent)

@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from canvhal.gateway import system
 from canvhal.gateway._native import ffi, lib
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.ring import Ring
@@ -44,7 +45,7 @@ class Recorder:
         for number, name in enumerate(channels):
             self._names.channels[number] = re.sub(r"[^!-~]", "_", name)[-lib.CV_MAX_CHANNEL_NAME :].encode()
         # Fixed, so that the log runs evenly when the wall clock is set.
-        self._offset_ns = max(0, time.time_ns() - time.monotonic_ns())
+        self._offset_ns = max(0, time.time_ns() - system.monotonic_ns())
         self._descriptor: int | None = None
         self._size = self._unwritten = 0
         self._write(b"")
@@ -58,7 +59,7 @@ class Recorder:
 
     def now_ns(self) -> int:
         """On the log's clock."""
-        return time.monotonic_ns() + self._offset_ns
+        return system.monotonic_ns() + self._offset_ns
 
     def close(self) -> None:
         self._is_closed.set()
@@ -72,12 +73,18 @@ class Recorder:
     def _rotate(self) -> int:
         path = self._path
         self._close_file()
-        if path.is_file() and path.stat().st_size:
-            number = max(self._earlier_files(), default=(0, path))[0] + 1
-            path.rename(path.with_name(f"{path.stem}.{number:06}{path.suffix}"))
-        for _, old in self._earlier_files()[: 1 - self._keep or None] if self._keep else []:
-            old.unlink()
-        self._descriptor, self._size = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644), 0
+        try:
+            if path.is_file() and path.stat().st_size:
+                number = max(self._earlier_files(), default=(0, path))[0] + 1
+                path.rename(path.with_name(f"{path.stem}.{number:06}{path.suffix}"))
+            self._size = 0
+            for _, old in self._earlier_files()[: 1 - self._keep or None] if self._keep else []:
+                old.unlink()
+        except OSError as error:
+            # While a viewer has a file open, the log grows past its limit. An earlier run's log is never added to.
+            if not system.is_held_open(error) or (path.exists() and not self._size):
+                raise
+        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | system.O_BINARY, 0o644)
         with suppress(OSError):  # the new name must outlive a power cut too
             sync(path.parent)
         return self._descriptor
@@ -113,13 +120,13 @@ class Recorder:
 
     def _run(self) -> None:
         text = ffi.new("char[]", min(_CHUNK, max(512, self._max_size // 8)))
-        synced_at, synced_frames, is_last = time.monotonic(), 0, False
+        synced_at, synced_frames, is_last = system.monotonic(), 0, False
         while not is_last:
             is_last = self._is_closed.wait(_WRITE_EVERY_S)
             while size := lib.cv_candump_write(self._names, self.ring.pointer, self._offset_ns, text, len(text)):
                 self._write(ffi.buffer(text, size)[:])
-            if self.frames > synced_frames and time.monotonic() - synced_at > _SYNC_EVERY_S:
-                synced_at, synced_frames = time.monotonic(), self.frames
+            if self.frames > synced_frames and system.monotonic() - synced_at > _SYNC_EVERY_S:
+                synced_at, synced_frames = system.monotonic(), self.frames
                 self._sync()
         with suppress(OSError):
             self._close_file()

@@ -12,17 +12,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from canvhal.gateway import system
 from canvhal.gateway.plan import Plan
 from canvhal.gateway.profile.locate import locate_profile
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 MAX_ENTRIES = 64
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("CANVHAL_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "canvhal")
 
 
 def _fingerprint_of(blocks: Iterable[bytes]) -> str:
@@ -63,7 +58,7 @@ def _read(entry: Path, identity: list[str]) -> Plan | None:
     with suppress(OSError, ValueError, KeyError, TypeError):
         check, _, body = entry.read_bytes().partition(b"\n")
         # A plan holds generated code, so it must come from this user or from root.
-        if check.decode() != fingerprint(body) or entry.stat().st_uid not in (0, os.getuid()):
+        if check.decode() != fingerprint(body) or not system.is_trusted(entry):
             return None
         stored = json.loads(body)
         if stored["identity"] == identity and all(_is_unchanged(*each) for each in stored["files"].items()):
@@ -112,15 +107,18 @@ def _compile_in_a_child(path: Path, identity: list[str]) -> bytes:
 
 
 def load_plan(name_or_path: str | Path, stay_small: bool = False) -> Plan:
-    """`stay_small` keeps the compiler's 23 MiB out of a process that runs for long. It must have no threads yet."""
+    """`stay_small` keeps the compiler's 23 MiB out of a process that runs for long, and has no threads yet.
+
+    Only on Linux: Windows has no fork(), and macOS' libraries do not survive one.
+    """
     path = locate_profile(name_or_path)
     # Not abspath(), which drops `folder/..` although the folder may be a link.
     absolute = str(path.absolute())
     identity = [absolute, _program_fingerprint()]
-    entry = cache_folder() / f"{fingerprint(os.fsencode(absolute))}.plan"
+    entry = system.cache_folder() / f"{fingerprint(os.fsencode(absolute))}.plan"
     if plan := _read(entry, identity):
         return plan
-    body = (_compile_in_a_child if stay_small and path.is_file() else _compile)(path, identity)
+    body = (_compile_in_a_child if stay_small and system.IS_LINUX and path.is_file() else _compile)(path, identity)
     _write(entry, body)
     # As a later start would read it, so that the two cannot differ.
     as_cached: Plan = json.loads(body)["plan"]

@@ -4,9 +4,9 @@ import logging
 import os
 import socket
 import sys
-import time
 from contextlib import suppress
 
+from canvhal.gateway import system
 from canvhal.gateway.text import printable
 
 _LINES_PER_MINUTE = 10
@@ -16,7 +16,7 @@ class Systemd:
     """sd_notify(3). It does nothing unless systemd asked for it."""
 
     def __init__(self) -> None:
-        address = os.environ.get("NOTIFY_SOCKET", "")
+        address = os.environ.get("NOTIFY_SOCKET", "") if system.IS_LINUX else ""
         self._address = "\0" + address[1:] if address.startswith("@") else address
         microseconds = os.environ.get("WATCHDOG_USEC", "")
         self._interval_ns = int(microseconds) * 1000 // 4 if microseconds.isdigit() else 2**62
@@ -42,7 +42,7 @@ class _RateLimit(logging.Filter):
         self._windows: dict[tuple[str, int], tuple[float, int]] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        place, now = (record.pathname, record.lineno), time.monotonic()
+        place, now = (record.pathname, record.lineno), system.monotonic()
         since, count = self._windows.get(place, (now, 0))
         left_out = ""
         if now - since > 60:

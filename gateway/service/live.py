@@ -1,11 +1,10 @@
 """Live buses as the service's feed."""
 
 import logging
-import os
-import time
 from collections import deque
 from typing import Any
 
+from canvhal.gateway import system
 from canvhal.gateway._native import lib
 from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
 from canvhal.gateway.frames.buses.opening import open_bus
@@ -33,10 +32,9 @@ class LiveFeed:
         self.clock = Clock()
         self.is_finished = False
         self._recorder = recorder
-        self._wake, self._wake_far = os.pipe()
-        os.set_blocking(self._wake_far, False)
+        self._bell = system.Bell()
         sink = Sink(
-            self.pipeline.ring, self._wake_far, recorder.ring if recorder else None, self.pipeline.decoder.urgent_ids
+            self.pipeline.ring, self._bell, recorder.ring if recorder else None, self.pipeline.decoder.urgent_ids
         )
         listed = transmittable(plan) if may_send else []
         self._shutdown_after_ns = round((plan["sections"].get("power", {}).get("shutdown_after") or 0) * 1e9)
@@ -52,15 +50,14 @@ class LiveFeed:
             self.buses.append(open_bus(number, bus, sink, None if wants_all else wanted + own, bool(own)))
         self._maintain_ns = 0
         self._told_of_confirming: set[int] = set()
-        self._heard_ns = time.monotonic_ns()
+        self._heard_ns = system.monotonic_ns()
         # The time, and each bus's count of frames then.
         self._history: deque[tuple[int, list[int]]] = deque([(self._heard_ns, self._frame_counts())], _RATE_WINDOW)
 
     def close(self) -> None:
         for bus in self.buses:
             bus.close()
-        os.close(self._wake)
-        os.close(self._wake_far)
+        self._bell.close()
 
     @property
     def due_ns(self) -> int:
@@ -69,7 +66,7 @@ class LiveFeed:
     def wait(self, reading: list[int], writing: list[int], timeout_ns: int) -> list[int]:
         decoder, ring = self.pipeline.decoder.native, self.pipeline.ring.pointer
         ready = lib.cv_wait(
-            decoder, ring, self._wake, reading + writing, len(reading), len(writing), timeout_ns, _LINGER_NS
+            decoder, ring, self._bell.descriptor, reading + writing, len(reading), len(writing), timeout_ns, _LINGER_NS
         )
         return [descriptor for at, descriptor in enumerate(reading) if ready >> at & 1] if ready else []
 

@@ -1,9 +1,9 @@
 """The one event loop: a feed of frames on one side, the link's clients on the other."""
 
-import time
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.pipeline import Pipeline
 from canvhal.gateway.link.server.hub import Clock, Hub, documents_of
 from canvhal.gateway.link.server.server import Server
@@ -39,7 +39,7 @@ class Service:
     def __init__(self, feed: Feed, endpoints: Iterable[Endpoint]) -> None:
         self._feed = feed
         self._is_stopping = False
-        self._started_ns = time.monotonic_ns()
+        self._started_ns = system.monotonic_ns()
         # Further parts of the statistics, by key.
         self.more_statistics: dict[str, Callable[[], Any]] = {}
         self.hub = Hub(feed.pipeline.plan["name"], documents_of(feed.pipeline.plan), feed.pipeline.engine, feed.clock)
@@ -48,15 +48,20 @@ class Service:
         self.hub.start(feed.clock.engine_time(self._started_ns))
         self._server = Server(self.hub, endpoints, self._started_ns)
 
+    @property
+    def tcp_ports(self) -> list[int]:
+        """For port 0, the one that the system chose."""
+        return self._server.tcp_ports
+
     def _statistics(self) -> dict[str, Any]:
         absent = {endpoint.text: cause for endpoint, cause in self._server.absent.items()}
-        uptime = (time.monotonic_ns() - self._started_ns) / 1e9
+        uptime = (system.monotonic_ns() - self._started_ns) / 1e9
         more = {key: part() for key, part in self.more_statistics.items()}
         more["clients"] = self._server.clients()
         return {"uptime": round(uptime, 3), "absent_ports": absent, **self._feed.statistics(), **more}
 
     def _catch_up(self) -> int:
-        now_ns = time.monotonic_ns()
+        now_ns = system.monotonic_ns()
         self._feed.advance(now_ns)
         pipeline = self._feed.pipeline
         return max(now_ns, pipeline.decoder.now_ns) if pipeline.senders else now_ns
@@ -67,9 +72,10 @@ class Service:
 
     def run(self, each_turn: Callable[[int], None] = lambda now_ns: None) -> None:
         feed, server = self._feed, self._server
+        system.keep_exact_time()
         try:
             while not (self._is_stopping or feed.is_finished):
-                wait_ns = min(min(feed.due_ns, server.due_ns) - time.monotonic_ns(), _LONGEST_WAIT_NS)
+                wait_ns = min(min(feed.due_ns, server.due_ns) - system.monotonic_ns(), _LONGEST_WAIT_NS)
                 readable = feed.wait(*server.descriptors(), max(0, wait_ns))
                 now_ns = self._catch_up()
                 server.serve(readable, now_ns)

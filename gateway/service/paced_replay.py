@@ -1,12 +1,11 @@
 """A log as the service's feed: played in real time, or faster or slower."""
 
 import queue
-import select
 import threading
-import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Replay
 from canvhal.gateway.link.server.hub import Clock
 from canvhal.gateway.link.transports.endpoint import Endpoint
@@ -23,7 +22,7 @@ class _LogClock(Clock):
 
     def __init__(self, speed: float) -> None:
         self._speed = speed
-        self.align(0, time.monotonic_ns())
+        self.align(0, system.monotonic_ns())
 
     def align(self, engine_ns: int, link_ns: int) -> None:
         self._engine_ns, self._link_ns = engine_ns, link_ns
@@ -45,14 +44,13 @@ class PacedReplay:
         # The log holds at its start until this says yes.
         self.may_start: Callable[[], bool] = lambda: True
         self._replay = replay
-        replay.on_window = lambda engine_ns: self._clock.align(engine_ns, time.monotonic_ns())
+        replay.on_window = lambda engine_ns: self._clock.align(engine_ns, system.monotonic_ns())
         self._has_started = False
         self._ended_ns: int | None = None
         self._reading: queue.SimpleQueue[bool | Exception] | None = None
 
     def wait(self, reading: list[int], writing: list[int], timeout_ns: int) -> list[int]:
-        # select(), since Python's poll() rounds the wait up to whole milliseconds.
-        return select.select(reading, writing, [], timeout_ns / 1e9)[0]
+        return system.wait_for(reading, writing, timeout_ns / 1e9)
 
     def advance(self, now_ns: int) -> None:
         pipeline, clock = self.pipeline, self._clock

@@ -6,6 +6,7 @@ import signal
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from canvhal.gateway import system
 from canvhal.gateway.engine.core import Engine
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses.opening import on_interface
@@ -17,7 +18,7 @@ from canvhal.gateway.service.arguments import Options
 from canvhal.gateway.service.daemon import Systemd, log_to_standard_error
 from canvhal.gateway.service.live import LiveFeed
 from canvhal.gateway.service.loop import Service
-from canvhal.gateway.storage import state_folder, write_durably
+from canvhal.gateway.storage import write_durably
 
 # The bus has slept for the profile's `shutdown_after`: whoever started the gateway should power off.
 EXIT_BUS_ASLEEP = 75
@@ -48,7 +49,7 @@ def _keep_settings(plan: Plan, engine: Engine, path: Path) -> None:
             raise
 
     try:
-        Settings(engine, path.read_text() if path.exists() else None, save)
+        Settings(engine, path.read_text("utf-8") if path.exists() else None, save)
     except (OSError, ValueError) as error:
         log.warning("%s: %s; it is left as it is, and settings cannot be changed", path, error)
         Settings(engine, None, None)
@@ -71,7 +72,7 @@ def run(options: Options) -> int:
             recorder = Recorder(options.record, names, parse_size(options.record_size), options.record_files)
             stack.callback(recorder.close)
         feed = stack.enter_context(closing(LiveFeed(plan, options.allow_transmit, recorder)))
-        _keep_settings(plan, feed.pipeline.engine, (options.state_dir or state_folder()) / "settings.json")
+        _keep_settings(plan, feed.pipeline.engine, (options.state_dir or system.state_folder()) / "settings.json")
         transmitter = None
         if options.allow_transmit:
             from canvhal.gateway.transmit.switch import on_live_buses

@@ -2,8 +2,8 @@
 
 import errno
 import logging
-import time
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.buses.adapter import PythonCanBus
 from canvhal.gateway.frames.buses.drivers import ECHOING_DRIVERS, WITHOUT_WIRES
 from canvhal.gateway.frames.ring import BITRATE_SWITCH, EXTENDED, FD, REMOTE, Frame
@@ -42,7 +42,7 @@ class AdapterOutlet:
         except Exception as error:  # drivers raise all kinds
             raise OSError(errno.ENOBUFS if "full" in str(error) else errno.EIO, str(error)) from error
         self._echoes_due = (max(self._echoes_due, echoes) if device is self._device else echoes) + 1
-        self._device, self._put_ns = device, time.monotonic_ns()
+        self._device, self._put_ns = device, system.monotonic_ns()
 
     def waiting(self) -> int | None:
         if self._device is None or not self._has_wires:

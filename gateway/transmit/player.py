@@ -5,8 +5,9 @@ import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses import netlink
 from canvhal.gateway.frames.buses.live_bus import Sink
@@ -27,6 +28,7 @@ def _is_virtual(bus: Bus) -> bool:
     name = bus["interface"]
     if bus["driver"] != "socketcan":
         return bus["driver"] == "virtual"
+    system.require("SocketCAN", name)
     if name.startswith("fd:") and name[3:].isdigit():
         with socket.socket(fileno=os.dup(int(name[3:]))) as inherited:
             return inherited.family == socket.AF_UNIX
@@ -47,8 +49,8 @@ class Player:
             raise CanvhalError(f"cannot open {interface}: {error.strerror or error}") from None
         self._ring = Ring()
         with ExitStack() as stack:
-            nobody = stack.enter_context(open(os.devnull, "wb"))  # waits to be woken
-            self._bus = open_bus(0, bus, Sink(self._ring, nobody.fileno(), is_quiet=True), None, may_send=True)
+            bell = stack.enter_context(closing(system.Bell()))  # nobody waits for it
+            self._bus = open_bus(0, bus, Sink(self._ring, bell, is_quiet=True), None, may_send=True)
             stack.callback(self._bus.close)
             if problem := self._bus.wait_until_tried(_OPENS_WITHIN_S):
                 raise CanvhalError(f"cannot open {interface}: {problem}")
@@ -67,11 +69,11 @@ class Player:
         """Waits while the bus is busy. Error frames are left out: no node can send one."""
         if frame.flags & ERROR:
             return
-        started = time.monotonic()
+        started = system.monotonic()
         while not (self._in_flight() < _MOST_IN_FLIGHT and self._put(frame)):
-            if time.monotonic() - started > _STUCK_AFTER_S and self._in_flight():
+            if system.monotonic() - started > _STUCK_AFTER_S and self._in_flight():
                 raise self._give_up()
-            if time.monotonic() - started > _FULL_AFTER_S:
+            if system.monotonic() - started > _FULL_AFTER_S:
                 raise CanvhalError(f"{self.name} has had no room for a frame for {_FULL_AFTER_S} s")
             time.sleep(_PAUSE_S)
 
@@ -97,9 +99,9 @@ class Player:
     def close(self) -> None:
         """Leaves no frame behind in a queue, or raises."""
         try:
-            deadline = time.monotonic() + _STUCK_AFTER_S
+            deadline = system.monotonic() + _STUCK_AFTER_S
             while self._in_flight():
-                if time.monotonic() > deadline:
+                if system.monotonic() > deadline:
                     raise self._give_up()
                 time.sleep(_PAUSE_S)
         finally:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.buses.live_bus import LiveBus
 from canvhal.gateway.frames.pipeline import Pipeline
 from canvhal.gateway.frames.ring import EXTENDED, FD, Frame
@@ -60,7 +61,7 @@ class PipelinePresent:
 
 class _LivePresent(PipelinePresent):
     def __init__(self, pipeline: Pipeline, buses: Sequence[LiveBus]) -> None:
-        super().__init__(pipeline, time.monotonic_ns)
+        super().__init__(pipeline, system.monotonic_ns)
         self._buses = buses
 
     def catch_up(self) -> bool:

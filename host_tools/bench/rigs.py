@@ -1,9 +1,9 @@
 """What a bench runs against: a gateway in simulated time, or a real one."""
 
-import time
 from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.pipeline import Pipeline
 from canvhal.gateway.frames.ring import Frame
@@ -112,7 +112,7 @@ class RealRig:
 
     @property
     def now_ns(self) -> int:
-        return time.monotonic_ns()
+        return system.monotonic_ns()
 
     def send(self, frame: Frame) -> None:
         if frame.channel not in self._buses:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError, format_problem
 from canvhal.gateway.storage import write_durably
 from canvhal.host_tools.terminal.console import say
@@ -47,7 +48,7 @@ class BootClock(Clock):
         self.maintain()
 
     def maintain(self) -> None:
-        self.offset_ns = time.clock_gettime_ns(time.CLOCK_BOOTTIME) - time.monotonic_ns()
+        self.offset_ns = time.clock_gettime_ns(time.CLOCK_BOOTTIME) - system.monotonic_ns()
 
 
 class DeviceClock(Clock):
@@ -59,7 +60,7 @@ class DeviceClock(Clock):
         self.client_connected()
 
     def maintain(self) -> None:
-        if time.monotonic() - self._measured_at > (1 if self.offset_ns is None else _MEASURE_EVERY_S):
+        if system.monotonic() - self._measured_at > (1 if self.offset_ns is None else _MEASURE_EVERY_S):
             self._measure(self.offset_ns)
 
     def client_connected(self) -> None:
@@ -67,12 +68,12 @@ class DeviceClock(Clock):
 
     def _measure(self, fallback_ns: int | None) -> None:
         try:
-            self.offset_ns, self._problem = self._read_uptime_ns() - time.monotonic_ns(), ""
+            self.offset_ns, self._problem = self._read_uptime_ns() - system.monotonic_ns(), ""
         except OSError as error:
             if str(error) != self._problem:
                 say(f"Android's clock cannot be read yet: {error}")
             self.offset_ns, self._problem = fallback_ns, str(error)
-        self._measured_at = time.monotonic()
+        self._measured_at = system.monotonic()
 
 
 class RisingClock(Clock):
@@ -87,13 +88,13 @@ class RisingClock(Clock):
     def __init__(self, folder: Path) -> None:
         self._path = folder / "bridge-clock.json"
         self._offset_ns = self.offset_ns = (
-            max(self._stored(), min(time.time_ns(), _LATEST_WALL_NS)) - time.monotonic_ns()
+            max(self._stored(), min(time.time_ns(), _LATEST_WALL_NS)) - system.monotonic_ns()
         )
         self._renew_at_ns = 0
         self.maintain()
 
     def maintain(self) -> None:
-        now_ns = time.monotonic_ns() + self._offset_ns
+        now_ns = system.monotonic_ns() + self._offset_ns
         if now_ns < self._renew_at_ns:
             return
         self._renew_at_ns = now_ns + _LEASE_NS // 2

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
 
+from canvhal.gateway import system
 from canvhal.gateway.link.client.held_keys import is_release
 from canvhal.gateway.plan import Config
 from canvhal.gateway.vhal import codes
@@ -74,9 +75,9 @@ class Emulator:
     def close(self) -> None:
         if self._socket:
             # Closing with answers unread resets the connection, and the last sets could be lost.
-            deadline = time.monotonic() + _LINGER_S
+            deadline = system.monotonic() + _LINGER_S
             with suppress(OSError, ValueError):
-                while self._unanswered and time.monotonic() < deadline:
+                while self._unanswered and system.monotonic() < deadline:
                     self._take_answers(wait=False)
                     time.sleep(0.005)
             self._socket.close()
@@ -91,14 +92,14 @@ class Emulator:
 
     def _take_answers(self, wait: bool) -> None:
         assert self._socket
-        left_s = self._unanswered[0].sent_at + _TIMEOUT_S - time.monotonic() if self._unanswered else _TIMEOUT_S
+        left_s = self._unanswered[0].sent_at + _TIMEOUT_S - system.monotonic() if self._unanswered else _TIMEOUT_S
         if select.select([self._socket], [], [], max(0, left_s) if wait else 0)[0]:
             if not (more := self._socket.recv(1 << 16)):
                 raise ConnectionResetError(0, "closed by the other side. Is this an emulator's VHAL, forwarded by adb?")
             self._received += more
             while (message := self._next_message()) is not None:
                 self._note(message)
-        if self._unanswered and time.monotonic() >= self._unanswered[0].sent_at + _TIMEOUT_S:
+        if self._unanswered and system.monotonic() >= self._unanswered[0].sent_at + _TIMEOUT_S:
             raise TimeoutError(0, f"no answer for {_TIMEOUT_S} s")
 
     def _next_message(self) -> Any:
@@ -131,7 +132,7 @@ class Emulator:
         while self._unanswered and sum(each.size for each in self._unanswered) + len(body) > _MAX_UNANSWERED_BYTES:
             self._take_answers(wait=True)
         self._socket.sendall(len(body).to_bytes(4) + body)
-        self._unanswered.append(_Unanswered(4 + len(body), time.monotonic(), event))
+        self._unanswered.append(_Unanswered(4 + len(body), system.monotonic(), event))
 
     def _set(self, event: Event, payload: Payload, is_spacer: bool = False) -> None:
         message = emulator.EmulatorMessage(msg_type=_SET_PROPERTY)

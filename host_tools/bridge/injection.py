@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from typing import Protocol
 
+from canvhal.gateway import system
 from canvhal.gateway.link.client.held_keys import HeldKeys, is_release
 from canvhal.gateway.plan import Config
 from canvhal.gateway.vhal import codes
@@ -80,7 +81,7 @@ class Injector:
             self._send(config, event)
         elif is_release(event):
             self._release(config, event)
-        elif time.monotonic_ns() - event.time_ns < _EVENT_LIFETIME_NS:
+        elif system.monotonic_ns() - event.time_ns < _EVENT_LIFETIME_NS:
             self._held_keys.admit(event)
             self._send(config, event)
 
@@ -130,7 +131,7 @@ class Injector:
             raise
 
     def _keep_feeding(self) -> None:
-        vehicle, target, since = self._vehicle, self._target, time.monotonic()
+        vehicle, target, since = self._vehicle, self._target, system.monotonic()
         while True:
             vehicle.maintain()
             for refused, why in target.check():
@@ -140,7 +141,7 @@ class Injector:
                 self._put(event)
             else:
                 time.sleep(0.002)
-            if (elapsed := time.monotonic() - since) >= _REPORT_EVERY_S:
+            if (elapsed := system.monotonic() - since) >= _REPORT_EVERY_S:
                 self._report(elapsed)
                 since += elapsed
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from canvhal.gateway.storage import state_folder
+from canvhal.gateway.system import state_folder
 from canvhal.host_tools.bridge import clocks
 from canvhal.host_tools.terminal.console import needing_extra, say
 

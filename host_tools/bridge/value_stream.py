@@ -1,9 +1,9 @@
 """What one gRPC client is sent: every change of on-change values, and samples of continuous ones."""
 
 import threading
-import time
 from typing import NamedTuple
 
+from canvhal.gateway import system
 from canvhal.gateway.link.client.held_keys import HeldKeys
 from canvhal.gateway.vhal import catalogue, codes
 from canvhal.gateway.vhal.events import Event
@@ -85,7 +85,7 @@ class ValueStream:
         """Waits for something to send. Empty once the stream is closed and drained."""
         with self._changed:
             while True:
-                now_ns = time.monotonic_ns()
+                now_ns = system.monotonic_ns()
                 batch = self._first + [*filter(None, map(self._admit, self._queue))]
                 self._first, self._queue = [], []
                 if not self._is_open:

@@ -1,10 +1,10 @@
 """The bridge's copy of the gateway: its configs and values, as one Android release may see them."""
 
 import threading
-import time
 from collections.abc import Callable
 from typing import Any
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client
 from canvhal.gateway.plan import Area, Config
@@ -48,7 +48,7 @@ class Vehicle:
         self._withheld: dict[Key, Event] = {}
         self._stamps: dict[Key, int] = {}
         self._offset_ns = clock.offset_ns
-        self._started_ns = self._subscribed_ns = time.monotonic_ns()
+        self._started_ns = self._subscribed_ns = system.monotonic_ns()
         self._news = ""
         self._power_report: tuple[Key, Any] | None = None
         self._reported: object = None
@@ -62,7 +62,7 @@ class Vehicle:
 
     @property
     def is_fresh(self) -> bool:
-        return time.monotonic_ns() - self._client.session.heard_ns < _FRESH_NS
+        return system.monotonic_ns() - self._client.session.heard_ns < _FRESH_NS
 
     @property
     def link_state(self) -> str:
@@ -72,7 +72,7 @@ class Vehicle:
 
     def maintain(self) -> None:
         """Call several times a second, from one thread."""
-        source, now_ns = self._client.configs, time.monotonic_ns()
+        source, now_ns = self._client.configs, system.monotonic_ns()
         if source and source is not self._subscribed:
             with self.lock:
                 self._adopt(source)
@@ -100,7 +100,7 @@ class Vehicle:
             if old != new and (old is None or new is None or abs(new - old) > _CLOCK_JUMP_NS):
                 self._stamps.clear()  # Android rebooted or slept
                 for state in list(self.states.values()):
-                    self._publish(state._replace(time_ns=time.monotonic_ns()))
+                    self._publish(state._replace(time_ns=system.monotonic_ns()))
 
     def hand_out_configs(self) -> list[Config]:
         """For an Android that will keep them."""
@@ -108,7 +108,7 @@ class Vehicle:
             self.teller.hold_to(self.configs)
             for event in list(self._withheld.values()):
                 if self.teller.known(event) == event:
-                    self._admit(event._replace(time_ns=time.monotonic_ns()))
+                    self._admit(event._replace(time_ns=system.monotonic_ns()))
             return self.configs
 
     def note_forerunner(self) -> None:
@@ -118,7 +118,7 @@ class Vehicle:
                 self.teller.has_forerunner = True
                 for key, state in list(self.states.items()):
                     if state.property in absence.DRIVING_STATE:
-                        self._publish(self.states[key]._replace(time_ns=time.monotonic_ns()))
+                        self._publish(self.states[key]._replace(time_ns=system.monotonic_ns()))
 
     def sample(self, key: Key, time_ns: int) -> Event:
         """The state, stamped anew. A later get must not give an older stamp, so it is kept. Hold the lock."""
@@ -127,7 +127,7 @@ class Vehicle:
 
     def stamped_now(self, event: Event) -> Event:
         """Hold the lock."""
-        return self._stamped(event._replace(time_ns=time.monotonic_ns()))
+        return self._stamped(event._replace(time_ns=system.monotonic_ns()))
 
     def _stamped(self, event: Event) -> Event:
         """From the monotonic clock to Android's."""
@@ -200,7 +200,7 @@ class Vehicle:
         for listener in self.listeners:
             listener(event)
         for key in refuted:
-            self._publish(self.states[key]._replace(time_ns=time.monotonic_ns()))
+            self._publish(self.states[key]._replace(time_ns=system.monotonic_ns()))
 
 
 def _has_state(config: Config) -> bool:

@@ -1,8 +1,8 @@
-import time
 from typing import Annotated
 
 import typer
 
+from canvhal.gateway import system
 from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.options import RateOption, ViewOption, positive
@@ -45,7 +45,7 @@ def command(
             views.show_full_screen(client, [], rate or 100, lambda: not is_running(), story.observe)
         else:
             printer = Printer(style or Format.table, is_dashboard=is_story)
-            origin_ns = 0 if is_story else time.monotonic_ns()
+            origin_ns = 0 if is_story else system.monotonic_ns()
             views.print_lines(client, [], rate or 0, lambda: not is_running(), printer, origin_ns, choose)
         ending = "The drive was stopped." if is_running() else "The drive is over."
     say("\n".join([ending, *story.summary(client.session.counters)]))

@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from canvhal.gateway import system
 from canvhal.host_tools.terminal.options import AreaOption, EndpointArgument, ReportFormat, ShortPropertyArgument
 
 
@@ -20,7 +21,6 @@ def command(
       canvhal get /dev/ttyUSB0 speed
       canvhal get ssh://pi@car TIRE_PRESSURE --area LEFT_FRONT --format json
     """
-    import time
 
     from canvhal.gateway.link.client.client import Client, LinkError
     from canvhal.host_tools.terminal.formats import Format
@@ -38,5 +38,5 @@ def command(
             if event is None:
                 raise LinkError(f"{config['name']}: {status_code_name(status)}")
             if style is ReportFormat.table:
-                event = event._replace(time_ns=time.monotonic_ns() - event.time_ns)
+                event = event._replace(time_ns=system.monotonic_ns() - event.time_ns)
             printer.print_events([event], [config])

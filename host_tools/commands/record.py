@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.options import BitrateOption, DurationOption, OptionalProfileOption
@@ -46,9 +47,9 @@ def command(
             raise CanvhalError("nothing can be recorded")
         log_to_standard_error()
         live = stack.enter_context(listening(buses, Ring(2), recorder.ring))
-        end = time.monotonic() + (duration or float("inf"))
+        end = system.monotonic() + (duration or float("inf"))
         with suppress(KeyboardInterrupt, SystemExit):
-            while (left := end - time.monotonic()) > 0:
+            while (left := end - system.monotonic()) > 0:
                 for bus in live:
                     bus.maintain()
                 time.sleep(min(left, 0.25))

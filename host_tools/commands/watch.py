@@ -1,8 +1,8 @@
-import time
 from typing import Annotated
 
 import typer
 
+from canvhal.gateway import system
 from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.options import (
     ENDPOINT_FORMS,
@@ -38,10 +38,10 @@ def command(
         # The full screen can wait for a gateway, but ssh may need the terminal first.
         if not is_full_screen or client.endpoint.kind == "ssh":
             client.wait_connected()
-        start_ns = time.monotonic_ns()
+        start_ns = system.monotonic_ns()
 
         def is_over() -> bool:
-            return duration is not None and time.monotonic_ns() - start_ns >= duration * 1e9
+            return duration is not None and system.monotonic_ns() - start_ns >= duration * 1e9
 
         if is_full_screen:
             views.show_full_screen(client, names or [], rate or 0, is_over)

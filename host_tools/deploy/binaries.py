@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from canvhal.gateway.errors import CanvhalError
-from canvhal.gateway.profile.cache import cache_folder
 from canvhal.gateway.resources import data_folder
+from canvhal.gateway.system import cache_folder
 from canvhal.host_tools.terminal.console import say
 
 # Debian's name: the GNU triple, zig's target, and the platforms of wheels.

@@ -13,6 +13,7 @@ from typing import Any
 
 import serial
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client, LinkError
 from canvhal.gateway.resources import data_folder
@@ -143,8 +144,8 @@ class Installer:
 
     def _reach_repl(self, may_be_absent: bool) -> None:
         """Our firmware restarts into the REPL when asked, and Ctrl-C stops any other program."""
-        deadline, problem = time.monotonic() + _PORT_TIMEOUT_S, ""
-        while time.monotonic() < deadline:
+        deadline, problem = system.monotonic() + _PORT_TIMEOUT_S, ""
+        while system.monotonic() < deadline:
             try:
                 with serial.Serial(self._port, 115200, timeout=0.5, write_timeout=1, exclusive=True) as line:
                     may_be_absent, problem = True, "no MicroPython answers. Give --uf2 to install it"
@@ -162,12 +163,12 @@ class Installer:
         self._mpremote("exec", "--no-follow", _RESET, timeout=20)
 
     def _hello(self, build: str) -> dict[str, Any] | None:
-        deadline = time.monotonic() + _HELLO_TIMEOUT_S + 3 * self._loading_s
+        deadline = system.monotonic() + _HELLO_TIMEOUT_S + 3 * self._loading_s
         time.sleep(0.3)  # the port is about to vanish
         with Client(self._port) as client:
-            while time.monotonic() < deadline:
+            while system.monotonic() < deadline:
                 with suppress(LinkError):
-                    statistics = client.wait_connected(deadline - time.monotonic()).statistics()
+                    statistics = client.wait_connected(deadline - system.monotonic()).statistics()
                     return statistics if statistics.get("board", {}).get("build") == build else None
         return None
 
@@ -198,9 +199,9 @@ class Installer:
 
     def _try_out(self, slot: str, needed: int) -> int:
         """Loads the program without running it. Gives the bytes of memory that it leaves."""
-        started = time.monotonic()
+        started = system.monotonic()
         free: int | str = self._run(_TRY_OUT, SLOT=slot)
-        self._loading_s = time.monotonic() - started
+        self._loading_s = system.monotonic() - started
         if isinstance(free, int) and free >= needed:
             return free
         self._keep_only(slot, {})

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses.live_bus import LiveBus
 from canvhal.gateway.frames.recording import Recorder
@@ -35,13 +36,13 @@ def wait_for_frames(bus: LiveBus, ring: Ring, copy: Ring) -> None:
         raise CanvhalError(f"{name} cannot be opened: {problem}. Is the adapter plugged in?")
     for caution in bus.cautions:
         say(f"{name}: {caution}.")
-    said, start = "", time.monotonic()
+    said, start = "", system.monotonic()
     while not len(_data_frames(ring)):
         copy.clear()  # the error frames of a wrong bitrate
         bus.maintain()
         silent = f"is silent. {_WHY_SILENT} At the OBD-II socket, many cars show no traffic."
         news = f"{name} is lost: {bus.problem}." if bus.problem else f"{name} {silent}"
-        if news != said and time.monotonic() - start > _COMPLAIN_AFTER_S:
+        if news != said and system.monotonic() - start > _COMPLAIN_AFTER_S:
             say(f"{(said := news)}\nWaiting for frames. Ctrl-C ends it.")
         time.sleep(0.05)
 
@@ -50,7 +51,7 @@ class Feed:
     def __init__(self, bus: LiveBus, ring: Ring, recorder: Recorder, log: Path) -> None:
         self._bus, self._ring, self._recorder, self._log = bus, ring, recorder, log
         self._origin_ns: int | None = None
-        self._heard_ns = time.monotonic_ns()
+        self._heard_ns = system.monotonic_ns()
         self._recent: dict[FrameId, Records] = {}
 
     def poll(self, wanted: set[FrameId]) -> None:
@@ -85,7 +86,7 @@ class Feed:
             return f"{name} is lost: {self._bus.problem}. Plug the adapter in again."
         if self._recorder.problem:
             return f"{self._log} cannot be written: {self._recorder.problem}."
-        return f"{name} is silent. {_WHY_SILENT}" if time.monotonic_ns() - self._heard_ns > _SILENT_S * 1e9 else ""
+        return f"{name} is silent. {_WHY_SILENT}" if system.monotonic_ns() - self._heard_ns > _SILENT_S * 1e9 else ""
 
     @property
     def is_full(self) -> bool:

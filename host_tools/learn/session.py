@@ -2,11 +2,11 @@
 
 import logging
 import signal
-import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.recording import RING_FRAMES, Recorder
 from canvhal.gateway.frames.ring import Ring
@@ -70,10 +70,10 @@ class Session:
             if self._unsaved is not None:
                 self._save(self._unsaved)
             for key in keys:
-                keyboard.press(key, time.monotonic(), None if feed.fault or self._problem else feed.seconds)
-            if not (view := keyboard.interlude(time.monotonic())):
+                keyboard.press(key, system.monotonic(), None if feed.fault or self._problem else feed.seconds)
+            if not (view := keyboard.interlude(system.monotonic())):
                 lesson.refresh()
-                view = views.view_of(lesson, lambda finding: value_now(finding, feed.recent, time.monotonic()))
+                view = views.view_of(lesson, lambda finding: value_now(finding, feed.recent, system.monotonic()))
             status = f"{feed.status}, {len(lesson.marks)} marks. Nothing is sent."
             fault = feed.fault or self._problem
             screen.show(views.title_of(lesson), view, lesson.note, fault, status, views.keys_of(lesson))

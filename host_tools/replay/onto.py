@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.decoder import BETWEEN_LOGS_NS
 from canvhal.gateway.frames.logs.opening import frames_of, open_log
 from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Window
@@ -39,7 +40,7 @@ def play(paths: list[str], targets: list[str], allow_transmit: bool, speed: floa
         routes: dict[str, Player | None] = {channel: buses[name] for channel, _, name in pairs if channel}
         spare = [buses[name] for channel, _, name in pairs if not channel]
         while True:
-            due, previous_ns, sent_before = time.monotonic(), None, sent
+            due, previous_ns, sent_before = system.monotonic(), None, sent
             for channel, frame in frames_in_a_row(paths, warnings):
                 if channel not in routes:
                     routes[channel] = spare.pop(0) if spare else None
@@ -50,7 +51,7 @@ def play(paths: list[str], targets: list[str], allow_transmit: bool, speed: floa
                     pause_ns = 0 if previous_ns is None else frame.time_ns - previous_ns
                     due += pause_ns / 1e9 / speed * (pause_ns < LONGEST_PAUSE_NS)
                     previous_ns = frame.time_ns
-                    time.sleep(max(0, due - time.monotonic()))
+                    time.sleep(max(0, due - system.monotonic()))
                     bus.send(frame)
                     sent += 1
             if not loop or sent == sent_before:

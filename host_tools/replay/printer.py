@@ -3,6 +3,7 @@
 import sys
 import time
 
+from canvhal.gateway import system
 from canvhal.gateway.engine.core import Cell
 from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Listener, Replay
 from canvhal.host_tools.terminal.console import progress_bar
@@ -15,14 +16,14 @@ _MAX_HELD_LINES = 4096
 
 
 def _paced(listener: Listener, printer: Printer, speed: float) -> Listener:
-    due, previous_ns = time.monotonic(), None
+    due, previous_ns = system.monotonic(), None
 
     def wait_then_tell(cell: Cell, time_ns: int) -> None:
         nonlocal due, previous_ns
         if previous_ns is not None and 0 < time_ns - previous_ns < LONGEST_PAUSE_NS:
             due += (time_ns - previous_ns) / 1e9 / speed
             printer.flush()
-            time.sleep(max(0, due - time.monotonic()))
+            time.sleep(max(0, due - system.monotonic()))
         previous_ns = max(time_ns, previous_ns or 0)
         listener(cell, time_ns)
 

@@ -1,11 +1,11 @@
 """Messages for the person at the terminal. They go to standard error, as plain text."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
 
@@ -28,13 +28,13 @@ def needing_extra(extra: str) -> Iterator[None]:
 @contextmanager
 def progress_bar(title: str, enabled: bool = True) -> Iterator[Callable[[float | None], None]]:
     """Gives a function that takes the share done. The bar appears only on long work, on a terminal."""
-    started = time.monotonic()
+    started = system.monotonic()
     enabled = enabled and sys.stderr.isatty()
     with ExitStack() as stack:
         bars: list[tuple[Any, Any]] = []
 
         def report(share: float | None) -> None:
-            if not enabled or time.monotonic() - started < _PROGRESS_AFTER_S:
+            if not enabled or system.monotonic() - started < _PROGRESS_AFTER_S:
                 return
             if not bars:
                 from rich.console import Console

@@ -1,6 +1,5 @@
 """The full-screen view."""
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
@@ -12,6 +11,7 @@ from textual.binding import Binding
 from textual.containers import Horizontal
 from textual.widgets import Footer, Input, Static
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client
 from canvhal.gateway.plan import Config
@@ -118,7 +118,7 @@ class WatchApp(App[str]):
 
     def action_pause(self) -> None:
         self._frozen = None if self._frozen else self.model.snapshot()
-        self._frozen_ns = time.monotonic_ns() if self._frozen else None
+        self._frozen_ns = system.monotonic_ns() if self._frozen else None
 
     def _ask_in_background(self) -> None:
         if self._client.session.is_connected and not self._is_asking:
@@ -151,10 +151,10 @@ class WatchApp(App[str]):
             self._configs, self._sources = configs, {}
             self.model.set_configs(configs)
         self._observe(events := self._client.take_events(0))
-        self.model.take(events, time.monotonic_ns())
+        self.model.take(events, system.monotonic_ns())
         model, now_ns, session = (
             self._frozen or self.model,
-            self._frozen_ns or time.monotonic_ns(),
+            self._frozen_ns or system.monotonic_ns(),
             self._client.session,
         )
         self._table.show(model.visible(self._filter.value, self._order, now_ns), now_ns)

@@ -40,8 +40,8 @@ class SteppedBridge:
 
     def __init__(self, patch):
         clock = SimpleNamespace(monotonic_ns=lambda: self._now_ns)
-        patch.setattr(vehicle, "time", clock)
-        patch.setattr(value_stream, "time", clock)
+        patch.setattr(vehicle, "system", clock)
+        patch.setattr(value_stream, "system", clock)
         patch.setattr(vehicle, "Client", self._client)
         patch.setattr(vehicle, "say", lambda text: None)
         patch.setattr(session, "parse_configs", _parse_configs)

@@ -1,8 +1,8 @@
 """Live buses, opened in the test's own process."""
 
-import os
 from contextlib import closing, contextmanager
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.buses.live_bus import Sink
 from canvhal.gateway.frames.buses.opening import named_bus, open_bus
 from canvhal.gateway.frames.ring import Ring
@@ -16,8 +16,8 @@ def described(driver, interface="0", **settings):
 @contextmanager
 def opened(bus, may_send=False):
     with (
-        open(os.devnull, "wb") as nobody,
-        closing(open_bus(0, bus, Sink(Ring(), nobody.fileno()), None, may_send)) as live,
+        closing(system.Bell()) as bell,
+        closing(open_bus(0, bus, Sink(Ring(), bell), None, may_send)) as live,
     ):
         live.wait_until_tried(30)
         yield live

@@ -1,11 +1,9 @@
 """An adapter that python-can drives."""
 
-import os
 import threading
-import time
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.buses.drivers import WITHOUT_WIRES, settings_for
 from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
 from canvhal.gateway.frames.python_can import frame_of
@@ -58,12 +56,11 @@ class PythonCanBus(LiveBus):
         self._thread.start()
 
     def _deliver(self, frame: Frame) -> None:
-        ring, wake_descriptor, copy, *_ = self._sink
+        ring, bell, copy, *_ = self._sink
         ring.push(frame)
         if copy and not frame.flags & BUS_DOWN:
             copy.push(frame)
-        with suppress(BlockingIOError):
-            os.write(wake_descriptor, b"!")
+        bell.ring()
 
     def _open(self) -> "can.BusABC":
         import can
@@ -96,7 +93,7 @@ class PythonCanBus(LiveBus):
             try:
                 with self._open() as device:
                     self._start(device)
-                    self._emptied_ns, self.device = time.monotonic_ns(), device
+                    self._emptied_ns, self.device = system.monotonic_ns(), device
                     self._note("")
                     self._receive(device)
             except _NotSilentError as error:
@@ -104,14 +101,14 @@ class PythonCanBus(LiveBus):
                 return
             except Exception as error:  # drivers raise all kinds
                 self._note(str(error) or type(error).__name__)
-                self._deliver(Frame(time.monotonic_ns(), self.number, 0, b"", BUS_DOWN))
+                self._deliver(Frame(system.monotonic_ns(), self.number, 0, b"", BUS_DOWN))
             self.device = None
             self._is_closed.wait(_REOPEN_S)
 
     def _receive(self, device: "can.BusABC") -> None:
         message = None
         while not self._is_closed.is_set():
-            before_ns = time.monotonic_ns()
+            before_ns = system.monotonic_ns()
             message = device.recv(self._wait_s if message is None else 0)
             if message is None:
                 with self._emptied:
@@ -120,7 +117,7 @@ class PythonCanBus(LiveBus):
             elif not message.is_rx:
                 self.echoes += 1
             else:
-                now_ns = time.monotonic_ns()
+                now_ns = system.monotonic_ns()
                 time_ns = now_ns if now_ns - self._emptied_ns < _BACKLOG_NS else self._emptied_ns
                 self._deliver(frame_of(message, time_ns, self.number))
                 if not message.is_error_frame:
@@ -128,7 +125,7 @@ class PythonCanBus(LiveBus):
                     self._note_a_frame()
 
     def catch_up(self) -> bool:
-        asked_ns = time.monotonic_ns()
+        asked_ns = system.monotonic_ns()
         with self._emptied:
             return self._emptied.wait_for(lambda: self.device is None or self._emptied_ns >= asked_ns, _CATCH_UP_S)
 

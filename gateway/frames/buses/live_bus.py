@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from canvhal.gateway._native import ffi, lib
 from canvhal.gateway.frames.ring import Ring
 from canvhal.gateway.plan import Bus
+from canvhal.gateway.system import Bell
 
 log = logging.getLogger(__name__)
 
@@ -15,7 +16,7 @@ class Sink(NamedTuple):
     """Where a bus delivers."""
 
     ring: Ring
-    wake_descriptor: int
+    bell: Bell
     # A second ring, for a recording.
     copy: Ring | None = None
     # The ids that wake at once: see native/reader.h.

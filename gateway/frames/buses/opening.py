@@ -1,5 +1,6 @@
 """Opens a bus with the driver that it names."""
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.buses.adapter import PythonCanBus
 from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
 from canvhal.gateway.frames.buses.socketcan import SocketCanBus, Wanted
@@ -11,7 +12,9 @@ _MODES = {"listen_only=false": False, "listen_only=M1": "M1"}
 
 def open_bus(number: int, bus: Bus, sink: Sink, wanted: list[Wanted] | None, may_send: bool = False) -> LiveBus:
     if bus["driver"] == "socketcan":
+        system.require("SocketCAN", bus["interface"])
         return SocketCanBus(number, bus, sink, wanted, may_send)
+    system.keep_exact_time()
     return PythonCanBus(number, bus, sink, may_send)
 
 

@@ -5,11 +5,12 @@ of its firmware, and has no `L`. Its silent mode is `M1` before `O`, but the sto
 """
 
 import re
-import time
 from contextlib import suppress
 from typing import Any
 
 from can.interfaces.slcan import slcanBus
+
+from canvhal.gateway import system
 
 _ANSWER_S = 1.0
 _DONE, _REFUSED = "\r", "\a"
@@ -45,8 +46,8 @@ class Slcan(slcanBus):
     def _ask(self, command: str, answer: str) -> str:
         """Empty if no such answer comes."""
         self._write(command)
-        end = time.monotonic() + _ANSWER_S
-        while (left := end - time.monotonic()) > 0:
+        end = system.monotonic() + _ANSWER_S
+        while (left := end - system.monotonic()) > 0:
             if (line := self._read(left)) and re.fullmatch(answer, line):
                 return line
         return ""

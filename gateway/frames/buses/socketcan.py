@@ -128,9 +128,9 @@ class SocketCanBus(LiveBus):
     def _start(self, opened: socket.socket) -> None:
         if opened.family != socket.AF_UNIX:
             opened.setsockopt(socket.SOL_CAN_RAW, _RAW_OWN_FRAMES, 1)
-        ring, wake_descriptor, copy, urgent, _ = self._sink
+        ring, bell, copy, urgent, _ = self._sink
         copy_pointer = copy.pointer if copy else ffi.NULL
-        reader = lib.cv_reader_start(opened.fileno(), self.number, ring.pointer, copy_pointer, wake_descriptor, urgent)
+        reader = lib.cv_reader_start(opened.fileno(), self.number, ring.pointer, copy_pointer, bell.rope, urgent)
         if not reader:
             number = ffi.errno
             opened.close()
