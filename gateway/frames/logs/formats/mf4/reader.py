@@ -170,7 +170,8 @@ class Mf4Reader(BinaryReader):
                 if state.payload_place == lib.CV_MDF_IN_TURN:
                     state.position = window.stream_size
             return
-        self._windows[key] = window.data = ffi.from_buffer("uint8_t[]", data)
+        # A copy, as CPython's collector mishandles a memoryview whose buffer is still lent out (gh-77894).
+        self._windows[key] = window.data = ffi.from_buffer("uint8_t[]", bytes(data))
         window.start, window.size = start, len(data)
 
 
