@@ -27,13 +27,13 @@ _OVER_SSH = "Start the Pi, and name it: pi@car"
 _LACKS: dict[str, dict[Feature, str]] = {
     "Linux": {},
     "Windows": {
-        "SocketCAN": "Name an adapter: pcan:PCAN_USBBUS1, vector:0, kvaser:0 or slcan:COM7",
+        "SocketCAN": "Give an adapter as the interface: pcan:PCAN_USBBUS1, vector:0, kvaser:0 or slcan:COM7",
         "pseudo-terminals": "Use tcp://127.0.0.1:PORT",
         "Unix sockets": "Use tcp://127.0.0.1:PORT",
         "way to write to a Pi's card": _OVER_SSH,
     },
     "macOS": {
-        "SocketCAN": "Name an adapter: pcan:PCAN_USBBUS1, gs_usb:0 or slcan:/dev/cu.usbmodem101",
+        "SocketCAN": "Give an adapter as the interface: pcan:PCAN_USBBUS1, gs_usb:0 or slcan:/dev/cu.usbmodem101",
         "way to write to a Pi's card": _OVER_SSH,
     },
 }

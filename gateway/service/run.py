@@ -9,9 +9,9 @@ from pathlib import Path
 from canvhal.gateway import system
 from canvhal.gateway.engine.core import Engine
 from canvhal.gateway.errors import CanvhalError
-from canvhal.gateway.frames.buses.opening import on_interface
+from canvhal.gateway.frames.buses.opening import check_drivers_here, on_interface
 from canvhal.gateway.frames.recording import Recorder, parse_size
-from canvhal.gateway.link.transports.endpoint import parse_endpoint
+from canvhal.gateway.link.transports.endpoint import check_possible_here, parse_endpoint
 from canvhal.gateway.plan import Plan, failures
 from canvhal.gateway.profile.cache import load_plan
 from canvhal.gateway.service.arguments import Options
@@ -63,6 +63,9 @@ def run(options: Options) -> int:
     endpoints = [parse_endpoint(text) for text in options.serve]
     plan: Plan = json.loads(options.plan.read_bytes()) if options.plan else load_plan(options.profile, stay_small=True)
     choose_interfaces(plan, options.interface or [])
+    check_drivers_here(plan["buses"])
+    for endpoint in endpoints:
+        check_possible_here(endpoint)
     for text in failures(plan):
         log.warning("%s", text)
     with ExitStack() as stack:

@@ -30,7 +30,7 @@ def command(
     import time
     from contextlib import ExitStack, closing, suppress
 
-    from canvhal.gateway.frames.buses.opening import named_bus
+    from canvhal.gateway.frames.buses.opening import check_drivers_here, named_bus
     from canvhal.gateway.frames.recording import Recorder, parse_size
     from canvhal.gateway.frames.ring import Ring
     from canvhal.gateway.profile.cache import load_plan
@@ -40,6 +40,7 @@ def command(
     buses = [named_bus(name, bitrate) for name in interfaces or ()] or (load_plan(profile)["buses"] if profile else [])
     if not 0 < len(buses) <= 16:
         raise CanvhalError("name 1 to 16 interfaces, as in `canvhal record can0 -o drive.log`, or give --profile")
+    check_drivers_here(buses)
     recorder = Recorder(output, [bus["interface"] for bus in buses], parse_size(max_size), keep)
     with ExitStack() as stack:
         stack.enter_context(closing(recorder))

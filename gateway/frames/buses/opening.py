@@ -10,9 +10,16 @@ from canvhal.gateway.plan import Bus
 _MODES = {"listen_only=false": False, "listen_only=M1": "M1"}
 
 
+def check_drivers_here(buses: list[Bus]) -> None:
+    """Call before anything is done that a refusal should leave undone."""
+    for bus in buses:
+        if bus["driver"] == "socketcan":
+            system.require("SocketCAN", bus["interface"])
+
+
 def open_bus(number: int, bus: Bus, sink: Sink, wanted: list[Wanted] | None, may_send: bool = False) -> LiveBus:
+    check_drivers_here([bus])
     if bus["driver"] == "socketcan":
-        system.require("SocketCAN", bus["interface"])
         return SocketCanBus(number, bus, sink, wanted, may_send)
     system.keep_exact_time()
     return PythonCanBus(number, bus, sink, may_send)

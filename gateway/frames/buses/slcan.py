@@ -5,15 +5,19 @@ of its firmware, and has no `L`. Its silent mode is `M1` before `O`, but the sto
 """
 
 import re
+import time
 from contextlib import suppress
 from typing import Any
 
+from can.exceptions import error_check
 from can.interfaces.slcan import slcanBus
+from serial.serialutil import Timeout
 
 from canvhal.gateway import system
 
 _ANSWER_S = 1.0
 _DONE, _REFUSED = "\r", "\a"
+_LINE_END, _LONGEST_LINE = re.compile(rb"[\r\a]"), 1024
 _LAWICEL, _CANABLE = r"V[0-9A-Fa-f]{4}\r", r".*(?i:canable|cantact|github\.com).*\r"
 _STOCK, _FIRST_CANABLE = r"normaldotcom|linklayer", r"canable-fw|cantact-fw"
 _WAY_OUT = (
@@ -42,6 +46,26 @@ class Slcan(slcanBus):
 
     def open(self) -> None:
         """python-can calls this before the firmware is known. `start` does it instead."""
+
+    def _read(self, timeout: float | None) -> str | None:
+        """The next line. python-can asks the port for each byte, and Windows then falls behind a car's bus."""
+        deadline = Timeout(timeout)
+        with error_check("Could not read from serial device"):
+            while not (end := _LINE_END.search(self._buffer)):
+                del self._buffer[:-_LONGEST_LINE]
+                self._buffer += (more := self._read_bytes())
+                if deadline.expired() and not _LINE_END.search(more):
+                    return None
+            line = self._buffer[: end.end()].decode()
+            del self._buffer[: end.end()]
+            return line
+
+    def _read_bytes(self) -> bytes:
+        port = self.serialPortOrig
+        if (waiting := port.in_waiting) or not system.IS_WINDOWS:
+            return bytes(port.read(max(1, waiting)))
+        time.sleep(0.001)  # Wine takes a read that times out for a failure
+        return b""
 
     def _ask(self, command: str, answer: str) -> str:
         """Empty if no such answer comes."""

@@ -81,7 +81,7 @@ def _open_com_port(name: str, baud: int) -> Stream:
     from canvhal.gateway.link.transports.threaded import ThreadedStream
 
     try:
-        port = serial.Serial(name, baud, timeout=0.1)
+        port = serial.Serial(name, baud)
     except (serial.SerialException, ValueError) as error:
         # pyserial keeps only the text of the cause.
         causes = {"FileNotFoundError": "no such port", "PermissionError": _IN_USE}
