@@ -1,9 +1,11 @@
 """Gathers the parts of a release that depend on the Pi's architecture, so that the Pi needs no network."""
 
+import email
 import hashlib
 import importlib.util
 import io
 import platform
+import re
 import runpy
 import shutil
 import subprocess
@@ -19,6 +21,7 @@ from typing import Any
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.resources import data_folder
 from canvhal.gateway.system import cache_folder
+from canvhal.host_tools.deploy.files import copy_sources, read_source
 from canvhal.host_tools.terminal.console import say
 
 # Debian's name: the GNU triple, zig's target, and the platforms of wheels.
@@ -72,36 +75,59 @@ def add_native_core(release: Path, architecture: str, model: str) -> None:
     def make(folder: Path) -> None:
         say(f"Compiling for {architecture}")
         options = ["-std=gnu11", "-O2", "-s", "-shared", "-fPIC", "-pthread", "-Wl,-Bsymbolic"]
-        sources = sorted(path.name for path in native.glob("*.c"))
+        sources = sorted(path.name for path in native.glob("[!.]*.c"))
         _run([*compiler, *options, *sources, "-o", str(folder / "libcanvhal.so")], "the compiler failed", native)
         ffi = runpy.run_path(str(native / "build.py"))["declarations"]()
         ffi.set_source("canvhal.gateway._interface", None)
-        Path(ffi.compile(tmpdir=str(folder))).rename(folder / "_interface.py")
+        # It names types and leaves their sizes to the Pi's cffi.
+        copy_sources(Path(ffi.compile(tmpdir=str(folder))), folder / "_interface.py")
         shutil.rmtree(folder / "canvhal")
-        (folder / "_native.py").write_text(_LOADER)
+        (folder / "_native.py").write_bytes(_LOADER.encode())
 
     _cached(
-        (compiler, _LOADER, [path.read_bytes() for path in sorted(native.glob("*.[chp]*")) if path.is_file()]),
+        (compiler, _LOADER, [read_source(path) for path in sorted(native.glob("*.[chp]*")) if path.is_file()]),
         make,
         release / "canvhal" / "gateway",
     )
 
 
-def add_wheels(release: Path, facts: dict[str, Any], *requirements: str, pattern: str = "*") -> None:
-    machine = _ARCHITECTURES[facts["architecture"]][2]
+def _needs_on_pi(wheel: zipfile.ZipFile, python: str, machine: str) -> dict[str, str]:
+    """A wheel's requirements, by name. pip would judge their markers by this machine, whatever --platform says."""
+    from packaging.requirements import Requirement
+    from packaging.utils import canonicalize_name
+
+    pi = {"os_name": "posix", "sys_platform": "linux", "platform_system": "Linux", "platform_machine": machine}
+    pi |= {"implementation_name": "cpython", "platform_python_implementation": "CPython", "extra": ""}
+    pi |= dict.fromkeys(("python_version", "python_full_version", "implementation_version"), python)
+    name = next(each for each in wheel.namelist() if re.fullmatch(r"[^/]+\.dist-info/METADATA", each))
+    listed = map(Requirement, email.message_from_bytes(wheel.read(name)).get_all("Requires-Dist", []))
+    needed = [each for each in listed if not each.marker or each.marker.evaluate(pi)]
+    return {canonicalize_name(each.name): f"{each.name}{each.specifier}" for each in needed}
+
+
+def add_wheels(release: Path, facts: dict[str, Any], *requirements: str, only: str = "") -> None:
+    """Whole and with what they need, or `only` their files whose names start so."""
+    python, machine = facts["python"], _ARCHITECTURES[facts["architecture"]][2]
     platforms = [f"{tag}_{machine}" for tag in ("linux", "manylinux2014", *(f"manylinux_2_{n}" for n in range(17, 37)))]
+
+    command = [sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--no-deps", "--implementation=cp"]
+    command += [f"--python-version={python}", f"--abi=cp{python.replace('.', '')}"]
+    command += [f"--platform={each}" for each in platforms]
 
     def make(folder: Path) -> None:
         say(f"Downloading {', '.join(requirements)} for {machine}")
-        with tempfile.TemporaryDirectory() as wheels:
-            command = [sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--dest", wheels]
-            command += ["--python-version", facts["python"], *(f"--platform={each}" for each in platforms)]
-            _run([*command, *requirements], f"pip could not fetch {', '.join(requirements)}")
-            for wheel in Path(wheels).glob("*.whl"):
-                with zipfile.ZipFile(wheel) as archive:
-                    archive.extractall(folder, [name for name in archive.namelist() if Path(name).match(pattern)])
+        wanted, needs = list(requirements), dict[str, str]()
+        while wanted:
+            known = set(needs)
+            with tempfile.TemporaryDirectory() as wheels:
+                _run([*command, "--dest", wheels, *wanted], f"pip could not fetch {', '.join(wanted)}")
+                for wheel in sorted(Path(wheels).glob("*.whl")):
+                    with zipfile.ZipFile(wheel) as archive:
+                        archive.extractall(folder, [name for name in archive.namelist() if name.startswith(only)])
+                        needs |= {} if only else _needs_on_pi(archive, python, machine)
+            wanted = [need for name, need in needs.items() if name not in known]
 
-    _cached((requirements, machine, facts["python"]), make, release)
+    _cached((requirements, machine, python), make, release)
 
 
 def _unpack_backend(package: bytes, name: str, folder: Path, python: str) -> None:
@@ -146,7 +172,7 @@ def add_cffi_backend(release: Path, facts: dict[str, Any], given: Path | None) -
     elif own and own.origin and own.origin.endswith(suffix):
         shutil.copy(own.origin, release)
     elif facts["architecture"] != "armhf":
-        add_wheels(release, facts, "cffi", pattern="_cffi_backend*")
+        add_wheels(release, facts, "cffi", only="_cffi_backend")
     elif listed:
         _cached(listed, download, release)
     else:

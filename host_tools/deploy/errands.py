@@ -23,8 +23,8 @@ importlib.import_module(MAIN).main()
 
 def script_of(module: str) -> bytes:
     """One script that calls a module's `main`."""
-    files = (data_folder("board") / "pi").glob("*.py")
-    sources = {"board": "", "board.pi": ""} | {f"board.pi.{each.stem}": each.read_text("utf-8") for each in files}
+    files = (data_folder("board") / "pi").glob("[!.]*.py")
+    sources = {"board": "", "board.pi": ""} | {f"board.pi.{each.stem}": each.read_text("utf-8-sig") for each in files}
     return f"SOURCES = {sources!a}\nMAIN = 'board.pi.{module}'\n{_LOADER}".encode()
 
 

@@ -4,7 +4,6 @@ import hashlib
 import importlib.util
 import json
 import re
-import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from canvhal.gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endp
 from canvhal.gateway.plan import Bus, Plan, transmittable
 from canvhal.gateway.resources import data_folder
 from canvhal.host_tools.deploy import binaries
+from canvhal.host_tools.deploy.files import copy_sources, listing
 from canvhal.host_tools.deploy.hats import Hat
 from canvhal.host_tools.hardware.refusals import demand_bitrate, need_for_fd, refuse_fd_on_mcp2515
 
@@ -23,7 +23,6 @@ _STATE = "--state-dir=/var/lib/canvhal"
 _HEADER_UARTS = ("/dev/serial0", "/dev/ttyAMA0")
 _GADGET = "/dev/ttyGS0"
 _NO_GADGET = re.compile(r"Raspberry Pi (Model B|2|3 Model B)")
-_NOT_COPIED = shutil.ignore_patterns("__pycache__", "*.so", "*.pyi", "_data")
 
 
 class Bridge(NamedTuple):
@@ -148,18 +147,18 @@ def check_target(name: str, facts: dict[str, Any], settings: dict[str, Any] | No
 
 
 def add_agent(folder: Path) -> None:
-    shutil.copytree(data_folder("board") / "pi", folder / "board" / "pi", ignore=_NOT_COPIED)
-    shutil.copy(data_folder("board") / "__init__.py", folder / "board")
+    for name in ("pi", "__init__.py"):
+        copy_sources(data_folder("board") / name, folder / "board" / name)
     (folder / "canvhal" / "gateway").mkdir(parents=True)
     (folder / "canvhal" / "__init__.py").touch()
-    for module in (gateway, storage):
-        shutil.copy(module.__file__ or "", folder / "canvhal" / "gateway")
+    for module in (Path(each.__file__ or "") for each in (gateway, storage)):
+        copy_sources(module, folder / "canvhal" / "gateway" / module.name)
 
 
 def _allow_taking_back(unit: Path) -> None:
     """Only a restart of the link empties a controller, and no smaller privilege allows that."""
-    granted = "CapabilityBoundingSet=CAP_NET_ADMIN\nAmbientCapabilities=CAP_NET_ADMIN\n"
-    unit.write_text(unit.read_text().replace("CapabilityBoundingSet=\n", granted))
+    granted = b"CapabilityBoundingSet=CAP_NET_ADMIN\nAmbientCapabilities=CAP_NET_ADMIN\n"
+    unit.write_bytes(unit.read_bytes().replace(b"CapabilityBoundingSet=\n", granted))
 
 
 def assemble(folder: Path, plan: Plan, settings: dict[str, Any], facts: dict[str, Any], backend: Path | None) -> None:
@@ -170,9 +169,7 @@ def assemble(folder: Path, plan: Plan, settings: dict[str, Any], facts: dict[str
     for package in packages + ["canvhal.host_tools", "construct"] * bool(settings["bridge"]):
         found = importlib.util.find_spec(package)
         assert found and found.origin
-        shutil.copytree(
-            Path(found.origin).parent, folder / package.replace(".", "/"), ignore=_NOT_COPIED, dirs_exist_ok=True
-        )
+        copy_sources(Path(found.origin).parent, folder / package.replace(".", "/"))
     binaries.add_native_core(folder, facts["architecture"], facts["model"])
     binaries.add_cffi_backend(folder, facts, backend)
     if settings["bridge"]:
@@ -181,8 +178,10 @@ def assemble(folder: Path, plan: Plan, settings: dict[str, Any], facts: dict[str
     port = 'ACTION=="add", SUBSYSTEM=="net", ATTR{type}=="280"'
     rules = [f'{port}, KERNELS=="{device}", NAME="{name}"' for name, device in settings["devices"].items()]
     rules.append(port.replace("add", "add|move") + ', TAG+="systemd", ENV{SYSTEMD_WANTS}+="canvhal-can@$name.service"')
-    (folder / "70-canvhal.rules").write_text("\n".join(rules) + "\n")
+    (folder / "70-canvhal.rules").write_text("\n".join(rules) + "\n", newline="\n")
     digest = hashlib.sha256(json.dumps(settings).encode())
-    for path in sorted(each for each in folder.rglob("*") if each.is_file()):
-        digest.update(bytes(path.relative_to(folder)) + path.read_bytes())
-    (folder / "release.json").write_text(json.dumps(settings | {"id": digest.hexdigest()[:12]}, indent=1) + "\n")
+    for name, path in listing(folder).items():
+        if path.is_file():
+            digest.update(name.encode() + path.read_bytes())
+    described = json.dumps(settings | {"id": digest.hexdigest()[:12]}, indent=1)
+    (folder / "release.json").write_text(described + "\n", newline="\n")
