@@ -14,6 +14,8 @@ from canvhal.gateway.errors import CanvhalError
 NAME = {"win32": "Windows", "darwin": "macOS"}.get(sys.platform, "Linux")
 IS_LINUX, IS_WINDOWS = NAME == "Linux", NAME == "Windows"
 A_SERIAL_PORT = {"Linux": "/dev/ttyUSB0", "Windows": "COM7", "macOS": "/dev/cu.usbserial-10"}[NAME]
+# Its input and its output, wherever the standard streams go.
+TERMINAL = ("CONIN$", "CONOUT$") if IS_WINDOWS else ("/dev/tty", "/dev/tty")
 # Without it, Windows puts a CR before each LF.
 O_BINARY: int = getattr(os, "O_BINARY", 0)
 
@@ -21,7 +23,7 @@ O_BINARY: int = getattr(os, "O_BINARY", 0)
 monotonic_ns = time.perf_counter_ns if IS_WINDOWS else time.monotonic_ns
 monotonic = time.perf_counter if IS_WINDOWS else time.monotonic
 
-Feature = Literal["SocketCAN", "pseudo-terminals", "Unix sockets", "way to write to a Pi's card"]
+Feature = Literal["SocketCAN", "pseudo-terminals", "Unix sockets", "systemd", "way to write to a Pi's card"]
 _OVER_SSH = "Start the Pi, and name it: pi@car"
 # What each system lacks, and what to use instead.
 _LACKS: dict[str, dict[Feature, str]] = {
@@ -30,10 +32,12 @@ _LACKS: dict[str, dict[Feature, str]] = {
         "SocketCAN": "Give an adapter as the interface: pcan:PCAN_USBBUS1, vector:0, kvaser:0 or slcan:COM7",
         "pseudo-terminals": "Use tcp://127.0.0.1:PORT",
         "Unix sockets": "Use tcp://127.0.0.1:PORT",
+        "systemd": _OVER_SSH,
         "way to write to a Pi's card": _OVER_SSH,
     },
     "macOS": {
         "SocketCAN": "Give an adapter as the interface: pcan:PCAN_USBBUS1, gs_usb:0 or slcan:/dev/cu.usbmodem101",
+        "systemd": _OVER_SSH,
         "way to write to a Pi's card": _OVER_SSH,
     },
 }

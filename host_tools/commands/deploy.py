@@ -9,7 +9,9 @@ from canvhal.host_tools.terminal.options import InterfaceOption, OptionalProfile
 
 
 def command(
-    host: Annotated[str | None, typer.Argument(metavar="[HOST]", help="As for ssh. Default: this machine.")] = None,
+    host: Annotated[
+        str | None, typer.Argument(metavar="[HOST]", help="As for ssh. Default: this machine, on Linux.")
+    ] = None,
     profile: OptionalProfileOption = None,
     hat: Annotated[
         str | None, typer.Option(metavar="NAME", help="The CAN HAT, a TOML file, or none. Leave it out for a list.")
@@ -51,10 +53,11 @@ def command(
     from canvhal.host_tools.bridge.address import grpc_address
     from canvhal.host_tools.deploy import release
     from canvhal.host_tools.deploy.hats import find_hat
-    from canvhal.host_tools.deploy.target import open_target
+    from canvhal.host_tools.deploy.target import check_destination, open_target
 
     if rollback + remove + bool(profile) != 1:
         raise CanvhalError("give one of --profile, --rollback and --remove")
+    check_destination(host, root)
     plan = settings = None
     if profile:
         plan = load_plan(profile)

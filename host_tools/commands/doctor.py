@@ -11,7 +11,9 @@ _LISTEN_S = 0.3, 60
 
 
 def command(
-    host: Annotated[str | None, typer.Argument(metavar="[HOST]", help="As for ssh. Default: this machine.")] = None,
+    host: Annotated[
+        str | None, typer.Argument(metavar="[HOST]", help="As for ssh. Default: this machine, on Linux.")
+    ] = None,
     hat: Annotated[
         str | None, typer.Option(metavar="NAME", help="The HAT that is fitted. Default: as deployed.")
     ] = None,
@@ -72,7 +74,7 @@ def command(
             findings += found
     if report:
         try:
-            report.write_text(report_of(facts, findings, trials), "utf-8")
+            report.write_text(report_of(facts, findings, trials), "utf-8", newline="\n")
         except OSError as error:
             raise CanvhalError(f"cannot write {report}: {error.strerror}") from error
         say(f"Saved {report}. Read it before you pass it on.")

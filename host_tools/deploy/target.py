@@ -1,34 +1,34 @@
 """Where a deploy goes: a Pi over the user's ssh, a mounted card, or this machine."""
 
-import io
 import json
 import os
 import re
 import shlex
 import subprocess
 import sys
-import tarfile
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.resources import data_folder
 from canvhal.gateway.text import printable
+from canvhal.host_tools.deploy.files import archive_of
+from canvhal.host_tools.deploy.ssh import SSH_FAILED, Connection, connect, terminal
 
 _AGENT = ["-B", "-s", "-m", "board.pi.agent"]
 _PYTHON = "/usr/bin/python3"
-_SUDO_REFUSED, _NO_COMMAND, _SSH_FAILED = 77, 127, 255
+_SUDO_REFUSED, _NO_COMMAND = 77, 127
 
 
 def _has_terminal() -> bool:
     try:
-        os.close(os.open("/dev/tty", os.O_RDWR))
+        with terminal():
+            return True
     except OSError:
         return False
-    return True
 
 
 def _after_password(command: list[str], redirection: str = "") -> str:
@@ -79,7 +79,7 @@ class Target:
         if self._may_write():
             return False
         result = self._run(f'[ "$(id -u)" = 0 ] || sudo -n {_PYTHON} -V')
-        if result.returncode == _SSH_FAILED:
+        if result.returncode == SSH_FAILED:
             raise self._failure(result)
         if result.returncode == _NO_COMMAND:
             raise CanvhalError(f"this needs root, and {self.name} has no sudo. Install it, or log in as root.")
@@ -117,7 +117,7 @@ class Target:
         return self._unless_refused(self._run_in_view(command, asks))
 
     def probe(self) -> dict[str, Any]:
-        return self.ask((data_folder("board") / "pi" / "probe.py").read_bytes(), [str(self.root)])
+        return self.ask((data_folder("board") / "pi" / "probe.py").read_bytes(), [self.root.as_posix()])
 
     def ask(self, script: bytes, arguments: list[str], as_root: bool = False) -> dict[str, Any]:
         """Runs a Python script that prints a JSON object."""
@@ -138,31 +138,18 @@ class Target:
 class SshTarget(Target):
     _WITHOUT_TERMINAL = "Run this in a terminal, or let that user run sudo without one (NOPASSWD in /etc/sudoers.d)."
 
-    def __init__(self, destination: str, control_path: str) -> None:
-        super().__init__(Path("/"))
-        self.name = destination
-        # One connection for all steps, so that a password is asked for once.
-        self._ssh = ["ssh", "-o", "ControlMaster=auto", "-o", f"ControlPath={control_path}", "-o", "ControlPersist=120"]
-        self._ssh += ["-o", "ServerAliveInterval=10", "-o", "ConnectTimeout=30"]
+    def __init__(self, destination: str, connection: Connection) -> None:
+        self.root, self.name, self.is_live, self._connection = Path("/"), destination, True, connection
 
     def _may_write(self) -> bool:
         return False
 
     def _run(self, command: str, data: bytes = b"") -> subprocess.CompletedProcess[bytes]:
-        # The connection's master outlives this call, and would hold a pipe open.
-        with tempfile.TemporaryFile() as errors:
-            call = [*self._ssh, "-T", "--", self.name, command]
-            result = subprocess.run(call, input=data, stdout=subprocess.PIPE, stderr=errors)
-            errors.seek(0)
-            result.stderr = errors.read()
-        return result
+        return self._connection.run(command, data)
 
     def _run_in_view(self, command: str, asks: bool) -> int:
-        call = [*self._ssh, "-qtt" if asks else "-nT", "--", self.name, command]
-        # The terminal itself, as sudo's question must be seen even when the output goes to a file.
-        with open("/dev/tty", "r+b", buffering=0) if asks else nullcontext() as terminal:
-            status = subprocess.run(call, stdin=terminal, stdout=terminal).returncode
-        if status == _SSH_FAILED:
+        status = self._connection.run_on_terminal(command) if asks else self._connection.run_in_view(command)
+        if status == SSH_FAILED:
             raise CanvhalError(f"{self.name}: the connection was lost. The Pi has the old or the new release, whole.")
         return status
 
@@ -170,32 +157,29 @@ class SshTarget(Target):
         return self._run(shlex.join(["python3", *arguments]), script)
 
     def run_agent(self, folder: Path, arguments: list[str], needs_root: bool) -> int:
-        archive = io.BytesIO()
-        with tarfile.open(fileobj=archive, mode="w:gz", compresslevel=3) as tar:
-            tar.add(folder, ".")
         # -m, as a Pi that has no network has the wrong time.
-        remote = self._new_folder("tar -xzmo", archive.getvalue())
+        remote = self._new_folder("tar -xzmo", archive_of(folder))
         return self._run_agent_in(remote, [_PYTHON, *_AGENT, *arguments], needs_root, after=f"rm -rf {remote}")
 
-    def close(self) -> None:
-        subprocess.run([*self._ssh, "-O", "exit", "--", self.name], capture_output=True)
+
+def check_destination(host: str | None, root: Path | None = None) -> None:
+    if host and root:
+        raise CanvhalError("give a host or --root, not both")
+    if root:
+        system.require("way to write to a Pi's card", "--root")
+        if not (root / "etc").is_dir():
+            raise CanvhalError(f"{root} has no etc folder. Mount the card's second partition there.")
+    elif not host:
+        system.require("systemd", "this machine cannot stand in for a Pi")
+    elif not re.fullmatch(r"(ssh://)?[\w\[][\w.@:%\[\]-]*", host):
+        raise CanvhalError(f"'{host}' is no host. Write pi@car, a Host of your ssh config, or ssh://pi@car:2222")
 
 
 @contextmanager
 def open_target(host: str | None, root: Path | None = None) -> Iterator[Target]:
-    if host and root:
-        raise CanvhalError("give a host or --root, not both")
+    check_destination(host, root)
     if not host:
-        if root and not (root / "etc").is_dir():
-            raise CanvhalError(f"{root} has no etc folder. Mount the card's second partition there.")
         yield Target(root or Path("/"))
         return
-    if not re.fullmatch(r"(ssh://)?[\w\[][\w.@:%\[\]-]*", host):
-        raise CanvhalError(f"'{host}' is no host. Write pi@car, a Host of your ssh config, or ssh://pi@car:2222")
-    # Short, as a socket's path must be.
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        target = SshTarget(host, f"{folder}/ssh")
-        try:
-            yield target
-        finally:
-            target.close()
+    with closing(connect(host)) as connection:
+        yield SshTarget(host, connection)

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from contextlib import suppress
 
+from canvhal.gateway import system
 from canvhal.gateway.link.transports.endpoint import Endpoint
 from canvhal.gateway.link.transports.streams import Stream
 from canvhal.gateway.link.transports.threaded import ThreadedStream
@@ -27,7 +28,9 @@ while True:
 
 
 def open_ssh(endpoint: Endpoint) -> Stream:
-    command = ["ssh", "-T", "-o", "ServerAliveInterval=5", "-o", "ConnectTimeout=20"]
+    command = ["ssh", "-T", "-o", "ServerAliveInterval=5"]
+    # Some of Windows' releases of ssh wait all of that time, even for a host that answers.
+    command += [] if system.IS_WINDOWS else ["-o", "ConnectTimeout=20"]
     command += ["-p", str(endpoint.port)] if endpoint.port else []
     command += ["-l", endpoint.user] if endpoint.user else []
     command += ["--", endpoint.host, shlex.join(["python3", "-c", _RELAY, endpoint.path])]
