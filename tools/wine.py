@@ -34,7 +34,9 @@ __declspec(dllexport) int ProcessPrng(void *buffer, unsigned long long size) { r
 def environment() -> dict[str, str]:
     """None of this machine's folders or Python settings: the programs are to find Windows' own."""
     kept = {name: os.environ[name] for name in ("PATH", "HOME", "USER", "TERM") if name in os.environ}
-    wine = {"WINEPREFIX": str(PREFIX), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe="}
+    # Microsoft's own C library, which comes with Python: numpy calls functions that Wine 8's lacks.
+    libraries = "ucrtbase=n,b;mscoree,mshtml,winemenubuilder.exe="
+    wine = {"WINEPREFIX": str(PREFIX), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": libraries}
     # Conda's Python keeps its libraries there.
     return kept | wine | {"LANG": "C.UTF-8", "WINEPATH": windows_path(_PYTHON / "Library" / "bin")}
 
