@@ -2,10 +2,16 @@
 
 import codecs
 import io
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from canvhal.gateway.errors import CanvhalError
+
+
+def unreadable(path: Path | str, error: OSError) -> CanvhalError:
+    """Of a folder, Windows says that permission is denied."""
+    return CanvhalError(f"{path}: {'Is a directory' if os.path.isdir(path) else error.strerror}")
 
 
 def read_limited(path: Path, limit: int) -> bytes:
@@ -13,7 +19,7 @@ def read_limited(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise CanvhalError(f"{path}: {error.strerror}") from error
+        raise unreadable(path, error) from error
     if len(data) > limit:
         raise CanvhalError(f"{path}: larger than the limit of {limit >> 20} MiB")
     return data

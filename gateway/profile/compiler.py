@@ -16,6 +16,7 @@ from canvhal.gateway.profile.builder import Builder, Picks
 from canvhal.gateway.profile.bus_choice import with_buses_chosen
 from canvhal.gateway.profile.document import Document, Table
 from canvhal.gateway.profile.locate import locate_profile
+from canvhal.gateway.profile.paths import as_written, named_file
 from canvhal.gateway.profile.problems import Mistake
 
 FORMAT = 1
@@ -68,25 +69,38 @@ def _as_list(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
-def _anchor_databases(document: Document) -> None:
+def _look_out_for(name: str, document: Document, files: dict[Path, bytes | None]) -> None:
+    """A file that was found in another letter case gives way to one of just this name, so the cache must know."""
+    written = as_written(name, document.path.parent)
+    if not os.path.lexists(written) and named_file(name, document.path.parent) != written:
+        files[written] = None
+
+
+def _anchored(name: str, document: Document, files: dict[Path, bytes | None]) -> str:
+    _look_out_for(name, document, files)
+    return str(named_file(name, document.path.parent))
+
+
+def _anchor_databases(document: Document, files: dict[Path, bytes | None]) -> None:
     """DBC paths are relative to the file that names them, which a merge would forget."""
-    for _, _, bus in document.entries("bus"):
+    before = len(document.problems)
+    for _, keys, bus in document.entries("bus"):
         if isinstance(bus, dict) and "dbc" in bus:
-            bus["dbc"] = [
-                str(document.path.parent / os.path.expanduser(name.replace("\\", "/")))
-                if isinstance(name, str)
-                else name
-                for name in _as_list(bus["dbc"])
-            ]
+            with document.entry((*keys, "dbc")):
+                names = _as_list(bus["dbc"])
+                bus["dbc"] = [_anchored(name, document, files) if isinstance(name, str) else name for name in names]
+            if len(document.problems) > before:
+                document.raise_problems()  # without its database, every signal would seem to be a mistake
 
 
 def _load(document: Document, files: dict[Path, bytes | None], parents: tuple[Path, ...]) -> Header:
     header = _read_header(document)
-    _anchor_databases(document)
+    _anchor_databases(document, files)
     parents += (document.path.resolve(),)
     for name in _as_list(header.include):
         with document.entry(("include",)):
             path = locate_profile(str(name), document.path.parent)
+            _look_out_for(str(name), document, files)
             if path.resolve() in parents or len(parents) > MAX_INCLUDE_DEPTH:
                 raise Mistake(f"including {name} goes in a circle, or deeper than {MAX_INCLUDE_DEPTH} files")
             if path not in files:

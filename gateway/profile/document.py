@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from canvhal.gateway import code_pages
 from canvhal.gateway.errors import CanvhalError, did_you_mean, format_problem
+from canvhal.gateway.profile.paths import BACKSLASH_CURE
 from canvhal.gateway.profile.problems import AlreadyReported, KeyPath, Mistake, Problem, ProfileError
 from canvhal.gateway.text import read_limited
 
@@ -21,6 +22,7 @@ _KEY = r"""(?:[\w-]+|"[^"\n]*"|'[^'\n]*')"""
 _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 _HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?$")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
+_LONE_BACKSLASH = re.compile(r"""[^"#]*+(?:"[^"\\]*+"[^"#]*+)*+"[^"\\]*+\\""")
 
 
 class Table(BaseModel):
@@ -84,7 +86,9 @@ class Document:
             place = re.search(r"at line (\d+)", str(error))
             line = int(place[1]) if place else text.rstrip().count("\n") + 1
             cause = "nested too deeply" if isinstance(error, RecursionError) else error
-            raise ProfileError([Problem(str(path), line, f"not valid TOML: {cause}")]) from None
+            is_path = _LONE_BACKSLASH.match(text.split("\n")[line - 1].replace("\\\\", ""))
+            cure = f". {BACKSLASH_CURE}" * bool(is_path)
+            raise ProfileError([Problem(str(path), line, f"not valid TOML: {cause}{cure}")]) from None
         self._places = {keys: (path, line) for keys, line in _lines_of_keys(text).items()}
         self.problems: list[Problem] = []
         # What was assumed in reading it, which is shown beside any problem.

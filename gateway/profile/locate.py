@@ -1,5 +1,6 @@
 """Finds a profile by name or path."""
 
+import os
 from pathlib import Path
 
 from canvhal.gateway.errors import CanvhalError, did_you_mean
@@ -10,11 +11,16 @@ def built_in_profiles() -> dict[str, Path]:
     return {path.parent.name: path for path in sorted(data_folder("dbc").glob("*/profile.toml"))}
 
 
-def locate_profile(name_or_path: str | Path, relative_to: Path = Path()) -> Path:
+def locate_profile(name_or_path: str | Path, relative_to: Path | None = None) -> Path:
+    """`relative_to` is the folder of the file that names it, if a file does."""
     built_in = built_in_profiles()
     if isinstance(name_or_path, str) and name_or_path in built_in:
         return built_in[name_or_path]
-    path = relative_to / Path(name_or_path).expanduser()
+    path = (relative_to or Path()) / os.path.expanduser(name_or_path)
+    if relative_to and not os.path.exists(path):
+        from canvhal.gateway.profile.paths import named_file
+
+        path = named_file(str(name_or_path), relative_to)
     if path.is_dir() and (path / "profile.toml").is_file():
         return path / "profile.toml"
     if not path.is_file():

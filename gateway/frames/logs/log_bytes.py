@@ -10,6 +10,7 @@ from typing import IO
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.logs.packing import BLOCK, Damage, packing_of, unpacked
+from canvhal.gateway.text import unreadable
 
 _LONGEST_MAGIC = 8
 _MAX_LAYERS = 3
@@ -69,7 +70,7 @@ class LogBytes:
         try:
             file = open(sys.stdin.fileno() if path == "-" else path, "rb", 0, closefd=path != "-")  # noqa: SIM115
         except OSError as error:
-            raise CanvhalError(f"{path}: {error.strerror}") from error
+            raise unreadable(path, error) from error
         self._files.enter_context(file)
         status = os.fstat(file.fileno())
         if stat.S_ISREG(status.st_mode):
