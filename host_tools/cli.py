@@ -2,11 +2,12 @@
 
 import importlib
 import pkgutil
+import re
 from typing import Annotated
 
 import typer
 
-from canvhal.gateway import VERSION
+from canvhal.gateway import VERSION, system
 from canvhal.host_tools import commands
 
 
@@ -31,11 +32,20 @@ def _top(
     """
 
 
+def _with_local_examples(text: str | None) -> str | None:
+    """Help is written for Linux."""
+    if system.IS_LINUX or not text:
+        return text
+    text = re.sub(r"/dev/tty(USB|ACM)0|(?<=--serve )/dev/serial0", system.A_SERIAL_PORT, text)
+    return text if system.has("Unix sockets") else re.sub(r"(pty|unix):/tmp/\S+", "tcp://127.0.0.1:9000", text)
+
+
 def build_app(only: str | None = None) -> typer.Typer:
     """With the name of a subcommand, loads just that one."""
     app = typer.Typer(
         name="canvhal",
         callback=_top,
+        help=_with_local_examples(_top.__doc__),
         no_args_is_help=True,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -47,5 +57,6 @@ def build_app(only: str | None = None) -> typer.Typer:
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(name, context_settings=getattr(module, "CONTEXT", None))(module.command)
+            text = _with_local_examples(module.command.__doc__)
+            app.command(name, help=text, context_settings=getattr(module, "CONTEXT", None))(module.command)
     return app

@@ -1,5 +1,4 @@
 import os
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.options import BitrateOption
+from canvhal.host_tools.terminal.shell import command_line
 
 
 def command(
@@ -41,7 +41,7 @@ def command(
     dbc = dbc or []
     databases = [each.path for each in shelf_for(output, dbc).entries]
     files, learnt = Files.beside(output), learnt_dbc_path(output, databases)
-    if output in files:
+    if output.name.lower() == files.log.name.lower():  # many disks ignore the case
         raise CanvhalError(f"{output} is where the log goes. Name the profile otherwise, such as {output.stem}.toml.")
     for path in (output, learnt, *files):
         check_output(path, force, databases)
@@ -63,7 +63,7 @@ def command(
             words += ["--log", files.log, "--marks", files.marks, "--output", output]
             words += ["--force"] * any(map(os.path.exists, (output, learnt)))
             say(f"Kept {files.log} and {files.marks}. To draft the profile from them, run:")
-            say(f"  {shlex.join(map(str, words))}")
+            say(f"  {command_line(words)}")
         elif session.marks == 0:
             say(f"Nothing was marked, so there is no profile. The recording is in {files.log}.")
     raise typer.Exit(status)

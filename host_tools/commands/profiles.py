@@ -14,7 +14,7 @@ def command() -> None:
     from canvhal.gateway.profile.locate import built_in_profiles
     from canvhal.gateway.resources import data_folder
 
-    recordings = tomllib.loads((data_folder("dbc") / "recordings.toml").read_text())
+    recordings = tomllib.loads((data_folder("dbc") / "recordings.toml").read_text("utf-8"))
     for name in built_in_profiles():
         plan, recording = load_plan(name), recordings.get(name, {})
         print(f"{name}: {plan['description']}")

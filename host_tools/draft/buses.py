@@ -62,7 +62,9 @@ class DraftBus:
         """Paths are relative to the folder where they lie near it."""
         files = [quoted(_path_from(folder, each.path)) for each in self.databases]
         keys = {"dbc_bus": next((each.bus for each in self.databases if each.bus), None), "encoding": self.encoding}
+        is_elsewhere = folder and any(each.path.resolve().anchor != folder.resolve().anchor for each in self.databases)
         return [
+            *["# On another drive. For another machine, copy the file beside it."] * bool(is_elsewhere),
             f"dbc = [{', '.join(files)}]" if files[1:] else f"dbc = {files[0]}",
             *(f"{key} = {quoted(value)}" for key, value in keys.items() if value),
         ]

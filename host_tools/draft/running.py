@@ -1,6 +1,5 @@
 """All of `canvhal init`: reads what it is given, drafts, writes, and says what came of it."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from canvhal.host_tools.draft.sources import Sources, is_unusable, only_channel,
 from canvhal.host_tools.draft.teaching import Lesson
 from canvhal.host_tools.marks.file import parse_marks, read_marks_text
 from canvhal.host_tools.terminal.console import progress_bar, say
+from canvhal.host_tools.terminal.shell import command_line
 from canvhal.host_tools.traffic.pipes import rereadable
 
 
@@ -50,7 +50,7 @@ def _write(draft: Draft, output: Path, inputs: list[Path], force: bool, log: str
         say(f"Wrote {written}, but nothing in it is sure enough to use. Its comments list the candidates.")
         return 1
     log = log if log and log != "-" else "LOG"
-    say(f"Wrote {written}. Next: {shlex.join(['canvhal', 'replay', log, '--profile', str(output)])}")
+    say(f"Wrote {written}. Next: {command_line(['canvhal', 'replay', log, '--profile', output])}")
     return 0
 
 

@@ -61,11 +61,14 @@ def message_names(entries: list[Entry]) -> set[NamedId]:
 
 
 def _databases_in(folder: Path, skipped: list[str]) -> Iterator[Path]:
-    """Hidden names, such as .git, are passed over. Links are followed, and a folder is entered once."""
+    """Hidden names, such as .git, are passed over. Links are followed, and a folder is entered once.
+
+    They are sorted as text, as Windows' paths would sort without regard to case.
+    """
     waiting, seen, count, databases, size = [folder], {os.path.realpath(folder)}, 0, 0, 0
     while waiting:
         try:
-            children = sorted(each for each in waiting.pop(0).iterdir() if not each.name.startswith("."))
+            children = sorted((each for each in waiting.pop(0).iterdir() if not each.name.startswith(".")), key=str)
         except OSError as error:
             skipped.append(f"{error.filename}: {error.strerror}")
             continue
@@ -135,7 +138,7 @@ def _folder_entries(folder: Path, encoding: str | None, skipped: list[str]) -> l
         return lambda: next(iter(load_buses(path, encoding).values()))()
 
     for path in _databases_in(folder, skipped):
-        label = str(path.relative_to(folder))
+        label = path.relative_to(folder).as_posix()
         try:
             if path.suffix.lower() == ".dbc" and (outlines := scanner.outlines(path)):
                 entries.append(Entry(path, label, False, outlines, loader(path)))
@@ -158,7 +161,9 @@ def read_shelf(paths: list[Path], dbc_bus: str | None = None, encoding: str | No
     for path in files:
         buses = load_buses(path, encoding)
         buses = only_bus(path, buses, dbc_bus) if len(buses) > 1 or len(paths) == 1 else buses
-        shelf.entries += _loaded_entries(path, path.name if names.count(path.name) == 1 else str(path), True, buses)
+        shelf.entries += _loaded_entries(
+            path, path.name if names.count(path.name) == 1 else path.as_posix(), True, buses
+        )
     for folder in folders:
         entries = _folder_entries(folder, encoding, shelf.skipped)
         if not entries:

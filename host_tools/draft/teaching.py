@@ -79,11 +79,11 @@ def teach(
 
     databases = LearntDatabases(name for clue in clues for name in (clue.signal.name, clue.ref.owner.outline.name))
     names, files = list(databases.add(findings)), {}
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         own = []
         for number, (channel, text) in enumerate(databases.texts().items(), 1):
             final = numbered(lesson.dbc, number)
-            (scratch := Path(folder, f"{number}.dbc")).write_text(text, encoding="utf-8")
+            (scratch := Path(folder, f"{number}.dbc")).write_bytes(text.encode())
             bus, loaded, files[final] = bus_for(sheet.buses, channel), load_database(scratch), text
             bus.databases.append(loaded)
             own.append(replace(bus, databases=[loaded], is_j1939=False))

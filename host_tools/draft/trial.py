@@ -18,8 +18,8 @@ from canvhal.host_tools.traffic.capture import Capture
 
 def compiled(text: str) -> Builder:
     """Of a profile whose paths are absolute."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "draft.toml").write_text(text, encoding="utf-8")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        Path(folder, "draft.toml").write_bytes(text.encode())
         return compile_profile(Path(folder, "draft.toml"))
 
 

@@ -15,7 +15,7 @@ Kind = TypeVar("Kind", bound=Table)
 def load_hardware(
     kind: type[Kind], shipped: str, option: str, name: str, check: Callable[[Kind], None] = lambda _: None
 ) -> Kind:
-    known = tomllib.loads((data_folder("board") / shipped).read_text())
+    known = tomllib.loads((data_folder("board") / shipped).read_text("utf-8"))
     if name in known:
         return kind.model_validate(known[name])
     if not Path(name).is_file():

@@ -3,8 +3,6 @@
 import os
 import re
 import stat
-import sys
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -13,11 +11,13 @@ from rich.control import Control
 from rich.screen import Screen as FullPage
 from rich.text import Text
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
 from canvhal.host_tools.learn.lesson import BACKSPACE, ENTER, PASTE, TYPED_SPEED
 from canvhal.host_tools.learn.letters import ROWS, large
 from canvhal.host_tools.learn.views import View
+from canvhal.host_tools.terminal.abilities import can_draw, has_escape_codes, is_interactive
 
 # Arrow and function keys end in letters that must not count as keys.
 _ESCAPES = re.compile(r"\x1b(?:\[\[?[0-?]*[ -/]*[@-~]|O.|.)?")
@@ -32,7 +32,7 @@ class TerminalClosedError(Exception):
 
 
 def need_terminal() -> None:
-    if not all(each and each.isatty() for each in (sys.stdin, sys.stdout)) or os.environ.get("TERM") == "dumb":
+    if not is_interactive():
         raise CanvhalError(
             "learn asks questions, so it needs a terminal on standard input and output (with ssh, add -t). "
             "Without one, use `canvhal record`, write the marks down, and give both to `canvhal init --marks`."
@@ -46,18 +46,9 @@ def forget_closed_terminal() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
-if sys.platform == "win32":
-    import msvcrt
-
-    @contextmanager
-    def _single_keys() -> Iterator[None]:
-        yield
-
-    def _read(timeout_s: float) -> str:
-        time.sleep(0 if msvcrt.kbhit() else timeout_s)
-        key = msvcrt.getwch() if msvcrt.kbhit() else ""
-        return msvcrt.getwch()[:0] if key in ("\0", "\xe0") else key
-
+if system.IS_WINDOWS:
+    from canvhal.host_tools.terminal.windows import read_keys as _read
+    from canvhal.host_tools.terminal.windows import single_keys as _single_keys
 else:
     import select
     import termios
@@ -70,6 +61,8 @@ else:
         mode = termios.tcgetattr(0)
         mode[tty.IFLAG] &= ~termios.IXON  # a slip onto Ctrl-S would freeze the screen,
         mode[tty.CC][termios.VSUSP] = os.fpathconf(0, "PC_VDISABLE")  # and one onto Ctrl-Z the recording
+        if system.NAME == "macOS":  # Ctrl-Y suspends too. Python names VDSUSP only from 3.13
+            mode[tty.CC][11] = mode[tty.CC][termios.VSUSP]
         termios.tcsetattr(0, termios.TCSANOW, mode)
         try:
             yield
@@ -93,20 +86,23 @@ def keys_in(text: str) -> str:
 
 class Screen:
     def __init__(self) -> None:
-        self._console = Console(highlight=False)
+        self._console = Console(highlight=False, legacy_windows=not has_escape_codes())
+        self._has_blocks = can_draw("▀▄█")
         self._shown: list[Text] = []
         self._stack = ExitStack()
 
     def __enter__(self) -> "Screen":
         self._stack.enter_context(_single_keys())
-        self._console.set_alt_screen(True)
+        if not self._console.set_alt_screen(True):  # then what is there scrolls away
+            self._console.line(self._console.height)
         self._console.show_cursor(False)
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._stack, suppress(OSError):
             self._console.show_cursor(True)
-            self._console.set_alt_screen(False)
+            if not self._console.set_alt_screen(False):
+                self._console.line()
 
     def keys(self, timeout_s: float) -> str:
         try:
@@ -121,7 +117,7 @@ class Screen:
     def _headline(self, view: View) -> list[Text]:
         width, height = self._console.size
         rows = large(view.headline, width - 1)
-        if len(rows) > 2 * ROWS or height < _LEAST_ROWS or not self._console.encoding.startswith("utf"):
+        if len(rows) > 2 * ROWS or height < _LEAST_ROWS or not self._has_blocks:
             return self._wrapped(view.headline.upper(), f"bold {view.colour}")
         return [Text(f" {row}", view.colour) for row in rows] + [Text()] * (2 * ROWS - len(rows))
 
@@ -129,6 +125,14 @@ class Screen:
         text.style = style
         text.truncate(self._console.width, overflow="crop", pad=True)
         return text
+
+    def _go_home(self) -> None:
+        if self._console.legacy_windows:
+            from canvhal.host_tools.terminal.windows import move_to_top_of_window
+
+            move_to_top_of_window()
+        else:
+            self._console.control(Control.home())
 
     def show(self, title: str, view: View, note: str, fault: str, status: str, keys: dict[str, str]) -> None:
         top = [self._bar(Text(f" canvhal learn: {title}"), "bold bright_white on blue"), Text(), *self._headline(view)]
@@ -144,7 +148,7 @@ class Screen:
             self._shown = lines
             try:
                 with self._console:
-                    self._console.control(Control.home())
+                    self._go_home()
                     self._console.print(FullPage(Text("\n", no_wrap=True).join(lines)), end="")
             except OSError:
                 raise TerminalClosedError from None

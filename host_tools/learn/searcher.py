@@ -3,11 +3,25 @@
 import multiprocessing
 import signal
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from canvhal.gateway import system
 from canvhal.host_tools.learn.outcome import Outcome
 from canvhal.host_tools.learn.searching import Job
 from canvhal.host_tools.learn.worker import serve
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    with ExitStack() as stack:
+        stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+        if system.IS_WINDOWS:
+            from canvhal.host_tools.terminal import windows
+
+            stack.enter_context(windows.ignoring_ctrl_c())
+        yield
 
 
 class Searcher:
@@ -26,11 +40,8 @@ class Searcher:
         self._pipe, theirs = context.Pipe()
         self._process = context.Process(target=serve, args=(theirs, *self._arguments), daemon=True)
         # Ctrl-C reaches it too. It inherits this, and so is deaf to it from its first line.
-        before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
+        with _ignoring_ctrl_c():
             self._process.start()
-        finally:
-            signal.signal(signal.SIGINT, before)
         theirs.close()
 
     def _stop(self) -> None:

@@ -1,5 +1,6 @@
 """Draws properties on a shared time axis."""
 
+import io
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -71,4 +72,6 @@ def draw(panels: Iterable[Panel], title: str, output: Path, start: float, end: f
         grid[-1, 0].set_xlabel("seconds (shaded: unavailable)")
         grid[-1, 0].set_xlim(start, max(end, start + 0.001))
         figure.suptitle(printable(title))
-        figure.savefig(output, dpi=100)
+        # Given the name, it would write an SVG with the system's line ends.
+        figure.savefig(picture := io.BytesIO(), format=output.suffix[1:].lower(), dpi=100)
+    output.write_bytes(picture.getvalue())

@@ -25,8 +25,6 @@ def replay_if_plain(arguments: list[str]) -> bool:
     try:
         with replaying([given["log"]], given["--profile"]) as replay:
             print_replay(replay, Format(style))
-    except KeyboardInterrupt:
-        sys.exit(130)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -12,7 +12,29 @@ from canvhal.gateway.text import printable
 _PROGRESS_AFTER_S = 1.0
 
 
+class _PlainBar:
+    """Needs neither escape codes nor glyphs. On Windows, Rich would move the cursor of standard output."""
+
+    def __init__(self) -> None:
+        self._shown = ""
+
+    def _draw(self, line: str) -> None:
+        if line != self._shown:
+            print(line.ljust(len(self._shown)), end="\r", file=sys.stderr, flush=True)
+            self._shown = line
+
+    def show(self, share: float | None) -> None:
+        self._draw("working..." if share is None else f"[{'#' * int(share * 30):-<30}] {share:4.0%}")
+
+    def clear(self) -> None:
+        self._draw("")
+
+
+_plain_bar = _PlainBar()
+
+
 def say(text: str) -> None:
+    _plain_bar.clear()
     print(printable(text, keep="\n"), file=sys.stderr, flush=True)
 
 
@@ -22,7 +44,10 @@ def needing_extra(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise CanvhalError(f"this needs {error.name}. In canvhal's folder, run: pip install '.[{extra}]'") from None
+        from canvhal.host_tools.terminal.shell import command_line
+
+        install = command_line(["pip", "install", f".[{extra}]"])
+        raise CanvhalError(f"this needs {error.name}. In canvhal's folder, run: {install}") from None
 
 
 @contextmanager
@@ -32,10 +57,13 @@ def progress_bar(title: str, enabled: bool = True) -> Iterator[Callable[[float |
     enabled = enabled and sys.stderr.isatty()
     with ExitStack() as stack:
         bars: list[tuple[Any, Any]] = []
+        stack.callback(_plain_bar.clear)
 
         def report(share: float | None) -> None:
             if not enabled or system.monotonic() - started < _PROGRESS_AFTER_S:
                 return
+            if system.IS_WINDOWS:
+                return _plain_bar.show(share)
             if not bars:
                 from rich.console import Console
                 from rich.markup import escape

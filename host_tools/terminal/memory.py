@@ -5,6 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
+from canvhal.gateway import system
 from canvhal.host_tools.terminal.console import say
 
 _HEADROOM = 48 << 20
@@ -12,7 +13,7 @@ _EVERY_CPU_S = 0.02
 
 
 def give_up() -> None:
-    say("canvhal: out of memory. Use a smaller file, or raise the limit (ulimit -v).")
+    say(f"canvhal: out of memory. Use a smaller file{', or raise the limit (ulimit -v)' * system.IS_LINUX}.")
     sys.exit(2)
 
 
@@ -25,7 +26,7 @@ def watch_memory() -> None:
     limit, _ = resource.getrlimit(resource.RLIMIT_AS)
 
     def look(*_: object) -> None:
-        if int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE") > limit - _HEADROOM:
+        if int(Path("/proc/self/statm").read_bytes().split()[0]) * os.sysconf("SC_PAGE_SIZE") > limit - _HEADROOM:
             stop_watching()
             give_up()
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from canvhal.gateway import system
 from canvhal.gateway.service.arguments import INTERFACE
 from canvhal.host_tools.terminal.formats import Format
 
@@ -71,7 +72,8 @@ PropertyOption = Annotated[
     list[str] | None,
     typer.Option("--property", metavar="NAME", help="Only this one. May be repeated.", autocompletion=_property_names),
 ]
-ENDPOINT_FORMS = "/dev/ttyUSB0[?baud=N], unix:PATH, tcp://HOST:PORT or ssh://USER@HOST."
+_UNIX_SOCKET = "unix:PATH, " * system.has("Unix sockets")
+ENDPOINT_FORMS = f"{system.A_SERIAL_PORT}[?baud=N], {_UNIX_SOCKET}tcp://HOST:PORT or ssh://USER@HOST."
 EndpointArgument = Annotated[str, typer.Argument(metavar="ENDPOINT", help=ENDPOINT_FORMS)]
 ViewOption = Annotated[Format | None, typer.Option("--format", "-f", help="Print lines, even on a terminal.")]
 FormatOption = Annotated[Format, typer.Option("--format", "-f", help="How values are printed.")]

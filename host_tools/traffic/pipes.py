@@ -18,7 +18,7 @@ def rereadable(log: str | None) -> Iterator[str | None]:
         return
     with ExitStack() as stack:
         try:
-            path = PipeCopy(Path(stack.enter_context(tempfile.TemporaryDirectory()), "log"))
+            path = PipeCopy(Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), "log"))
             path.pipe = log
             # Packed as it came, so that each reading finds the same damage.
             with open(0 if log == "-" else log, "rb", closefd=log != "-") as source, open(path, "wb") as copy:

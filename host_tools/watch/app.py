@@ -1,6 +1,6 @@
 """The full-screen view."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import cycle
 from typing import Any
@@ -9,6 +9,7 @@ from rich.text import Text
 from textual.app import App, ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal
+from textual.filter import LineFilter
 from textual.widgets import Footer, Input, Static
 
 from canvhal.gateway import system
@@ -17,8 +18,10 @@ from canvhal.gateway.link.client.client import Client
 from canvhal.gateway.plan import Config
 from canvhal.gateway.text import printable
 from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.terminal.abilities import can_draw
 from canvhal.host_tools.terminal.health import bus_lines, link_line
 from canvhal.host_tools.terminal.output import shown_value
+from canvhal.host_tools.watch.glyphs import GLYPHS, PlainGlyphs
 from canvhal.host_tools.watch.model import SORTS, Model, Row, age_text, detail_lines
 from canvhal.host_tools.watch.subscription import Subscription
 from canvhal.host_tools.watch.table import ValueTable
@@ -63,6 +66,7 @@ class WatchApp(App[str]):
         is_over: Callable[[], bool] = lambda: False,
         observe: Callable[[list[Event]], None] = lambda events: None,
     ) -> None:
+        self._glyph_filters = [] if can_draw(GLYPHS) else [PlainGlyphs()]
         super().__init__()
         self.model = Model()
         # For standard error, which cannot be seen until the screen is left.
@@ -79,6 +83,9 @@ class WatchApp(App[str]):
         self._reason: tuple[Row | None, str] = (None, "")
         self._is_asking = False
         self._shown: dict[str, list[str]] = {}
+
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        return [*super().get_line_filters(), *self._glyph_filters]
 
     def compose(self) -> ComposeResult:
         yield Static(id="title")

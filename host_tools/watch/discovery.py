@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.transports.endpoint import DEPLOYED_SOCKET, parse_endpoint
 
@@ -25,7 +26,29 @@ def _served_by(process: Path) -> list[str]:
     ]
 
 
+def _serial_ports() -> list[str]:
+    described = dict[str, str]()
+    with suppress(AttributeError, OSError):  # pyserial needs a function that Wine lacks
+        from serial.tools.list_ports import comports
+
+        described = {port.device: port.description for port in sorted(comports())}
+    if system.IS_WINDOWS:
+        from canvhal.host_tools.terminal import windows
+
+        described |= {name: "" for name in windows.serial_ports() if name not in described}
+    return [f"{name}  {description}".rstrip() for name, description in described.items()]
+
+
 def find_gateway(processes: Path = Path("/proc")) -> str:
+    if not system.IS_LINUX:  # only there can it see what other processes serve
+        ports = _serial_ports()
+        choices = [
+            *ports,
+            "tcp://127.0.0.1:PORT  a gateway on this machine, as after its --serve",
+            "ssh://pi@car  a Pi",
+        ]
+        missing = "" if ports else f"There is no serial port, such as {system.A_SERIAL_PORT}. "
+        raise CanvhalError("\n  ".join([f"{missing}Name the gateway to watch:", *choices]))
     if os.path.exists(DEPLOYED_SOCKET):
         return f"unix:{DEPLOYED_SOCKET}"
     found = set()
@@ -34,10 +57,7 @@ def find_gateway(processes: Path = Path("/proc")) -> str:
             found.update(_served_by(process)[:1])
     if len(found) == 1:
         return found.pop()
-
-    from serial.tools.list_ports import comports
-
-    choices = sorted(found) or [f"{port.device}  {port.description}" for port in sorted(comports())]
+    choices = sorted(found) or _serial_ports()
     problem = "Several gateways run here" if found else "No gateway runs here"
     listing = "".join(f"\n  {choice}" for choice in choices)
     advice = (

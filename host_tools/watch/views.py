@@ -1,12 +1,11 @@
 """Chooses the view, and runs it."""
 
-import os
-import sys
 from collections.abc import Callable
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client
 from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.terminal.abilities import has_escape_codes, is_interactive
 from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.output import Printer
@@ -14,7 +13,7 @@ from canvhal.host_tools.watch.subscription import Subscription
 
 
 def has_screen() -> bool:
-    return sys.stdout.isatty() and sys.stdin.isatty() and os.environ.get("TERM") != "dumb"
+    return is_interactive() and has_escape_codes()
 
 
 def show_full_screen(

@@ -64,15 +64,15 @@ class DemoCar:
 
 
 class Terminal:
-    def __init__(self, folder, *arguments, **options):
+    def __init__(self, folder, *arguments, program=(*CANVHAL, "learn"), environment=os.environ, **options):
         self._near, far = os.openpty()
         fcntl.ioctl(far, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
         self.screen, self.printed = pyte.Screen(80, 24), b""
         self._stream = pyte.ByteStream(self.screen)
-        environment = {key: value for key, value in os.environ.items() if key not in ("COLUMNS", "LINES", "NO_COLOR")}
+        environment = {key: value for key, value in environment.items() if key not in ("COLUMNS", "LINES", "NO_COLOR")}
         environment |= {"TERM": "xterm-256color", "PYTHONUTF8": "1"}
         streams = {"stdin": far, "stdout": far, "stderr": far}
-        command = ["setsid", "--ctty", *CANVHAL, "learn", *arguments]
+        command = ["setsid", "--ctty", *program, *arguments]
         self.process = subprocess.Popen(command, cwd=folder, env=environment, **streams, **options)
         os.close(far)
 
