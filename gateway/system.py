@@ -6,6 +6,7 @@ import socket
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -22,6 +23,9 @@ O_BINARY: int = getattr(os, "O_BINARY", 0)
 # Before Python 3.13, Windows' monotonic clock moves in steps of 15.6 ms, which is longer than a period at 100 Hz.
 monotonic_ns = time.perf_counter_ns if IS_WINDOWS else time.monotonic_ns
 monotonic = time.perf_counter if IS_WINDOWS else time.monotonic
+if sys.platform == "darwin":  # Python's stands still while the lid is shut, so old values would wake up fresh
+    monotonic_ns = partial(time.clock_gettime_ns, time.CLOCK_MONOTONIC_RAW)
+    monotonic = partial(time.clock_gettime, time.CLOCK_MONOTONIC_RAW)
 
 Feature = Literal["SocketCAN", "pseudo-terminals", "Unix sockets", "systemd", "way to write to a Pi's card"]
 _OVER_SSH = "Start the Pi, and name it: pi@car"
@@ -82,6 +86,32 @@ def is_trusted(path: Path) -> bool:
 def is_held_open(error: OSError) -> bool:
     """Windows renames and deletes no file that a program has open (ERROR_SHARING_VIOLATION)."""
     return getattr(error, "winerror", None) == 32
+
+
+def lock(descriptor: int) -> None:
+    """Waits until no other process has the file's lock. Closing the file gives it up."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+
+
+def mounted_drives() -> list[Path]:
+    """Where a USB drive may be."""
+    if sys.platform == "win32":
+        import ctypes
+
+        kernel = ctypes.windll.kernel32
+        kernel.SetThreadErrorMode(1, None)  # no dialog for an empty card reader
+        roots = (f"{letter}:\\" for letter in "ABCDEFGHIJKLMNOPQRSTUVWXYZ")
+        # Removable or fixed. A network's drive could take half a minute to fail.
+        return [Path(root) for root in roots if kernel.GetDriveTypeW(root) in (2, 3)]
+    patterns = "media/*", "media/*/*", "run/media/*/*", "Volumes/*", "mnt/*"
+    return [each for pattern in patterns for each in Path("/").glob(pattern)]
 
 
 def wait_for(reading: list[int], writing: list[int], timeout_s: float) -> list[int]:
