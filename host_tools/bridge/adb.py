@@ -1,13 +1,13 @@
 """A debug build's VHAL and CarService, through one adb shell that stays open."""
 
-import os
 import re
-import select
 import shlex
 import subprocess
 import threading
 from contextlib import suppress
 from itertools import accumulate
+from queue import Empty, SimpleQueue
+from typing import IO
 
 from canvhal.gateway.plan import Config
 from canvhal.gateway.vhal import catalogue
@@ -19,8 +19,17 @@ _VHAL = ["dumpsys", "android.hardware.automotive.vehicle.IVehicle/default"]
 _CAR_SERVICE = ["cmd", "car_service"]
 _END = b"canvhal-done\n"
 _TIMEOUT_S = 10
+_MAX_ANSWER = 4 << 20
 _INPUTS = ("HW_KEY_INPUT", "HW_KEY_INPUT_V2", "HW_ROTARY_INPUT", "HW_CUSTOM_INPUT")
 _FIRST_ROTARY_TYPE = 10
+
+
+def _pass_on(pipe: IO[bytes], pieces: SimpleQueue[bytes]) -> None:
+    """In a thread, since Windows has no timed wait for a pipe. An empty piece is the last."""
+    with suppress(OSError), pipe:
+        while piece := pipe.read(65536):
+            pieces.put(piece)
+    pieces.put(b"")
 
 
 class Shell:
@@ -28,14 +37,16 @@ class Shell:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._pieces: SimpleQueue[bytes] = SimpleQueue()
         self._lock = threading.Lock()
 
     def close(self) -> None:
         if process := self._process:
             self._process = None
             process.kill()
-            with suppress(OSError), process:
-                pass
+            process.wait()
+            assert process.stdin
+            process.stdin.close()
 
     def check(self) -> None:
         if self._process and self._process.poll() is not None:
@@ -49,24 +60,37 @@ class Shell:
                 self.close()
                 raise
 
+    def _start(self) -> subprocess.Popen[bytes]:
+        try:
+            process = subprocess.Popen(
+                ["adb", "shell", "-T"],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                # Out of Ctrl-C's reach, as held keys are then released through it. It ends with its input.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        except FileNotFoundError:
+            raise OSError(0, "adb is not installed, or not on the PATH. It is in the SDK's platform-tools") from None
+        self._pieces = SimpleQueue()
+        threading.Thread(target=_pass_on, args=(process.stdout, self._pieces), daemon=True).start()
+        return process
+
     def _run(self, words: list[str]) -> str:
-        if self._process is None:
-            pipe = subprocess.PIPE
-            try:
-                self._process = subprocess.Popen(
-                    ["adb", "shell", "-T"], 0, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT
-                )
-            except FileNotFoundError:
-                raise OSError(0, "adb is not installed, or not on the PATH") from None
-        assert self._process.stdin and self._process.stdout
-        with suppress(BrokenPipeError):  # what adb says tells more
-            self._process.stdin.write(f"{shlex.join(words)} </dev/null 2>&1; echo {_END.decode()}".encode())
+        process = self._process = self._process or self._start()
+        assert process.stdin
+        with suppress(OSError):  # what adb says tells more
+            process.stdin.write(f"{shlex.join(words)} </dev/null 2>&1; echo {_END.decode()}".encode())
         output = b""
         while not output.endswith(_END):
-            is_ready = select.select([self._process.stdout], [], [], _TIMEOUT_S)[0]
-            if not is_ready or not (more := os.read(self._process.stdout.fileno(), 65536)):
+            piece = b""
+            with suppress(Empty):
+                piece = self._pieces.get(timeout=_TIMEOUT_S)
+            if not piece or len(output) > _MAX_ANSWER:
                 raise ConnectionResetError(0, output.decode(errors="replace").strip()[-200:] or "no answer")
-            output += more
+            output += piece.replace(b"\r", b"")  # adb.exe writes CRLF
         return output.removesuffix(_END).decode(errors="replace").strip()
 
     def uptime_ns(self) -> int:

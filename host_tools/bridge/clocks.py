@@ -1,21 +1,24 @@
 """The clocks that values can be stamped with. Each is an offset from this machine's monotonic clock."""
 
-import fcntl
 import json
-import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError, format_problem
 from canvhal.gateway.storage import write_durably
+from canvhal.gateway.vhal.codes import NEVER
 from canvhal.host_tools.terminal.console import say
 
 _FORMAT = 1
 _LEASE_NS = 3600 * 10**9
 _LATEST_WALL_NS = 2**62
+_RETRY_NS = 5 * 10**9
 _MEASURE_EVERY_S = 5
+# After a longer pause the laptop may have slept, and an emulator's clock with it.
+LONGEST_PAUSE_NS = 500_000_000
 
 
 class Clock:
@@ -23,6 +26,8 @@ class Clock:
 
     # None while the clock cannot be read.
     offset_ns: int | None = 0
+    # On this machine's clock. The offset may be wrong for any later time. It is set after the offset.
+    holds_until_ns = NEVER
     # Whether Android can be given a key's down time.
     can_time_keys = True
 
@@ -60,8 +65,12 @@ class DeviceClock(Clock):
         self.client_connected()
 
     def maintain(self) -> None:
-        if system.monotonic() - self._measured_at > (1 if self.offset_ns is None else _MEASURE_EVERY_S):
+        now_ns = system.monotonic_ns()
+        is_due = system.monotonic() - self._measured_at > (1 if self.offset_ns is None else _MEASURE_EVERY_S)
+        if is_due or now_ns > self.holds_until_ns:
             self._measure(self.offset_ns)
+        else:
+            self.holds_until_ns = now_ns + LONGEST_PAUSE_NS
 
     def client_connected(self) -> None:
         self._measure(None)
@@ -72,8 +81,11 @@ class DeviceClock(Clock):
         except OSError as error:
             if str(error) != self._problem:
                 say(f"Android's clock cannot be read yet: {error}")
+            if fallback_ns is not None:  # as if Android's clock had stood still
+                fallback_ns -= max(0, system.monotonic_ns() - self.holds_until_ns)
             self.offset_ns, self._problem = fallback_ns, str(error)
         self._measured_at = system.monotonic()
+        self.holds_until_ns = system.monotonic_ns() + LONGEST_PAUSE_NS
 
 
 class RisingClock(Clock):
@@ -87,9 +99,12 @@ class RisingClock(Clock):
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / "bridge-clock.json"
-        self._offset_ns = self.offset_ns = (
-            max(self._stored(), min(time.time_ns(), _LATEST_WALL_NS)) - system.monotonic_ns()
-        )
+        self._has_failed = False
+        with ExitStack() as held:
+            with suppress(OSError):  # `maintain` tells of it
+                held.enter_context(self._locked())
+            start_ns = max(self._stored(), min(time.time_ns(), _LATEST_WALL_NS))
+        self._offset_ns = self.offset_ns = start_ns - system.monotonic_ns()
         self._renew_at_ns = 0
         self.maintain()
 
@@ -97,14 +112,16 @@ class RisingClock(Clock):
         now_ns = system.monotonic_ns() + self._offset_ns
         if now_ns < self._renew_at_ns:
             return
-        self._renew_at_ns = now_ns + _LEASE_NS // 2
         try:
             self._reserve(now_ns + _LEASE_NS)
-        except OSError as error:
-            say(
-                f"{self._path}: {error.strerror}. Timestamps can fall after a restart, which crashes Android's "
-                "client. Give a writable --state-dir."
-            )
+            self._renew_at_ns, self._has_failed = now_ns + _LEASE_NS // 2, False
+        except OSError as error:  # on Windows, also while a virus scanner has the file open
+            if not self._has_failed:
+                say(
+                    f"{self._path}: {error.strerror}. Timestamps can fall after a restart, which crashes Android's "
+                    "client. Give a writable --state-dir."
+                )
+            self._renew_at_ns, self._has_failed = now_ns + _RETRY_NS, True
 
     def _stored(self) -> int:
         problem = ""
@@ -117,16 +134,20 @@ class RisingClock(Clock):
             return 0
         except (OSError, ValueError, KeyError, TypeError, RecursionError):
             pass
-        cause = f": {problem} Timestamps" if problem else " cannot be read, so timestamps"
-        say(f"{self._path}{cause} start from the wall clock. Restart Android if it is running.")
+        if not self._has_failed:
+            cause = f": {problem} Timestamps" if problem else " cannot be read, so timestamps"
+            say(f"{self._path}{cause} start from the wall clock. Restart Android if it is running.")
         return 0
 
-    def _reserve(self, until_ns: int) -> None:
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Several bridges may share the file, and Windows does not replace it while one of them reads."""
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        folder = os.open(self._path.parent, os.O_RDONLY)
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX)  # several bridges may share the file
+        with self._path.with_suffix(".lock").open("ab") as file:
+            system.lock(file.fileno())
+            yield
+
+    def _reserve(self, until_ns: int) -> None:
+        with self._locked():
             stored = {"format": _FORMAT, "reserved_ns": max(until_ns, self._stored())}
             write_durably(self._path, json.dumps(stored).encode())
-        finally:
-            os.close(folder)

@@ -94,7 +94,10 @@ class Emulator:
         assert self._socket
         left_s = self._unanswered[0].sent_at + _TIMEOUT_S - system.monotonic() if self._unanswered else _TIMEOUT_S
         if select.select([self._socket], [], [], max(0, left_s) if wait else 0)[0]:
-            if not (more := self._socket.recv(1 << 16)):
+            more = b""
+            with suppress(ConnectionError):  # Windows reports an abort or a reset, in many words
+                more = self._socket.recv(1 << 16)
+            if not more:
                 raise ConnectionResetError(0, "closed by the other side. Is this an emulator's VHAL, forwarded by adb?")
             self._received += more
             while (message := self._next_message()) is not None:

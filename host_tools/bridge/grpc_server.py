@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import grpc
 
 from canvhal.gateway.errors import CanvhalError
-from canvhal.host_tools.bridge.address import grpc_address
+from canvhal.host_tools.bridge.address import GrpcAddress
 from canvhal.host_tools.bridge.clocks import Clock
 from canvhal.host_tools.bridge.remote_vhal import MAX_STREAMS, RemoteVhal
 from canvhal.host_tools.bridge.vehicle import Vehicle
@@ -39,8 +39,8 @@ def _listen(server: grpc.Server, target: str) -> str:
     return target if target.startswith(("unix:", "vsock:")) else f"{target.rpartition(':')[0]}:{port}"
 
 
-def serve(endpoint: str, address: str, android: int, clock: Clock, allow_writes: bool) -> None:
-    target, is_local = grpc_address(address)
+def serve(endpoint: str, address: GrpcAddress, android: int, clock: Clock, allow_writes: bool) -> None:
+    target, is_local = address
     may_write = is_local or allow_writes
     vehicle = Vehicle(endpoint, android, clock, may_write)
     vhal = RemoteVhal(vehicle, may_write)

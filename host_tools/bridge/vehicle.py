@@ -11,7 +11,7 @@ from canvhal.gateway.plan import Area, Config
 from canvhal.gateway.vhal import codes
 from canvhal.gateway.vhal.events import Event
 from canvhal.host_tools.bridge import absence, release, seat_keys
-from canvhal.host_tools.bridge.clocks import Clock
+from canvhal.host_tools.bridge.clocks import LONGEST_PAUSE_NS, Clock
 from canvhal.host_tools.bridge.teller import Key, Teller, key_of
 from canvhal.host_tools.terminal.console import say
 
@@ -47,7 +47,7 @@ class Vehicle:
         # As the gateway gave them, the values that Android is not given.
         self._withheld: dict[Key, Event] = {}
         self._stamps: dict[Key, int] = {}
-        self._offset_ns = clock.offset_ns
+        self._holds_until_ns, self._offset_ns = clock.holds_until_ns, clock.offset_ns
         self._started_ns = self._subscribed_ns = system.monotonic_ns()
         self._news = ""
         self._power_report: tuple[Key, Any] | None = None
@@ -95,6 +95,7 @@ class Vehicle:
 
     def follow_clock(self) -> None:
         with self.lock:
+            self._holds_until_ns = self.clock.holds_until_ns
             old, new = self._offset_ns, self.clock.offset_ns
             self._offset_ns = new
             if old != new and (old is None or new is None or abs(new - old) > _CLOCK_JUMP_NS):
@@ -132,8 +133,14 @@ class Vehicle:
     def _stamped(self, event: Event) -> Event:
         """From the monotonic clock to Android's."""
         key = key_of(event)
-        # A value from before this start may have been stamped higher by the last bridge.
-        stamp = 0 if self._offset_ns is None else max(event.time_ns, self._started_ns) + self._offset_ns
+        if self._offset_ns is None:
+            stamp = 0
+        else:
+            # A value from before this start may have been stamped higher by the last bridge.
+            time_ns = max(event.time_ns, self._started_ns)
+            if time_ns > self._holds_until_ns:  # after a stamp from the future, Android would drop newer values
+                time_ns = self._holds_until_ns - LONGEST_PAUSE_NS
+            stamp = time_ns + self._offset_ns
         stamp = self._stamps[key] = max(stamp, self._stamps.get(key, 0) + 1)
         return event._replace(time_ns=stamp)
 

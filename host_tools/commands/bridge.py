@@ -35,7 +35,7 @@ def command(
     Examples:
       canvhal bridge /dev/ttyUSB0 --grpc 127.0.0.1:9300 --android 15
       adb forward tcp:33452 tcp:33452 && canvhal bridge ssh://pi@car --emulator 33452
-      canvhal bridge unix:/tmp/car.sock --adb
+      canvhal bridge tcp://127.0.0.1:9000 --adb
     """
     from canvhal.host_tools.bridge import start
 

@@ -7,10 +7,14 @@ import json
 import os
 import time
 from contextlib import suppress
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import grpc
 import pytest
 
+from canvhal.gateway.vhal.events import Event
+from canvhal.host_tools.bridge import clocks, vehicle
 from canvhal.host_tools.bridge.address import grpc_address
 from canvhal.host_tools.bridge.clocks import RisingClock
 from tests.support.head_units import ID, bridge_running, grpc_client, pb
@@ -206,6 +210,45 @@ def test_the_clock_does_not_follow_the_wall_clock_back(tmp_path, monkeypatch):
     assert json.loads((tmp_path / "bridge-clock.json").read_text())["format"] == 1
     monkeypatch.setattr(time, "time_ns", lambda: 0)
     assert RisingClock(tmp_path).offset_ns > before
+
+
+@pytest.mark.parametrize("does_adb_answer", [True, False])
+def test_no_stamp_lies_in_the_future_of_an_emulator_that_slept_with_the_laptop(monkeypatch, does_adb_answer):
+    now = SimpleNamespace(laptop=50 * 10**9, android=1000 * 10**9, answers=True)
+
+    def uptime_ns():
+        if not now.answers:
+            raise OSError("device offline")
+        return now.android
+
+    def stamp():
+        return car.stamped_now(Event(0, SPEED, ID[SPEED], 0, 1, None)).time_ns
+
+    clock = SimpleNamespace(monotonic_ns=lambda: now.laptop, monotonic=lambda: now.laptop / 1e9)
+    for module in (clocks, vehicle):
+        monkeypatch.setattr(module, "system", clock)
+    monkeypatch.setattr(vehicle, "Client", Mock())
+    car = vehicle.Vehicle("", 15, clocks.DeviceClock(uptime_ns), False)
+    stamps = [stamp()]
+    now.laptop, now.answers = now.laptop + 3600 * 10**9, does_adb_answer
+    stamps.append(stamp())  # the link's thread wakes first
+    for _ in range(70):
+        now.laptop, now.android = now.laptop + 10**8, now.android + 10**8
+        car.clock.maintain()
+        car.follow_clock()
+        stamps.append(stamp())
+        assert abs(stamps[-1] - now.android) <= (0 if does_adb_answer else 0.5e9)
+    assert stamps == sorted(set(stamps))
+
+
+def test_a_clock_file_that_was_held_open_is_soon_written_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(clocks, "_RETRY_NS", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(clocks, "write_durably", Mock(side_effect=PermissionError(13, "Access is denied")))
+        (clock := RisingClock(tmp_path)).maintain()
+    clock.maintain()
+    assert json.loads((tmp_path / "bridge-clock.json").read_text())["reserved_ns"] > time.time_ns()
+    assert capsys.readouterr().err.count("Timestamps") == 1
 
 
 def test_android_13_sees_only_what_it_knows_on_its_own_clock(short_tmp):

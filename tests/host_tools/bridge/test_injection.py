@@ -1,6 +1,7 @@
 """`bridge --emulator` and `--adb`, against stand-ins with the documented behaviour of the real ones."""
 
 import os
+import signal
 import socket
 import threading
 from contextlib import closing, suppress
@@ -218,7 +219,7 @@ def test_adb(short_tmp, adb):
             short_tmp / "car.toml", "--serve", f"unix:{short_tmp}/link", "--state-dir", short_tmp
         ) as (_, bus),
         DemoBus(bus, **DRIVING) as car,
-        canvhal_running("bridge", short_tmp / "link", "--adb") as bridge,
+        canvhal_running("bridge", short_tmp / "link", "--adb", start_new_session=True) as bridge,
     ):
         lines_until(bridge, "NIGHT_MODE: the device said: no such area")
         wait_until(
@@ -229,6 +230,8 @@ def test_adb(short_tmp, adb):
         car.set(KnobPosition=6, BackPushed=1)
         wait_until(lambda: "car_service inject-key -d 0 -a down 4" in adb())
         wait_until(lambda: "car_service inject-rotary -d 0 -i 10 -c false -dt 2 1 0" in adb())
+        os.killpg(bridge.pid, signal.SIGINT)  # as a terminal sends Ctrl-C
+        wait_until(lambda: "car_service inject-key -d 0 -a up 4" in adb())
 
 
 @pytest.mark.parametrize("row", ["{id}", "{name}", "{name}, propID: {id:#x}, areaIDs: GLOBAL"])
