@@ -14,10 +14,26 @@ _MARKER_OPENING = b"# Inherit this from the product's makefile, and include Boar
 # What the export wrote, as sha256sum lists it.
 _RECORD = "canvhal.sha256"
 _RECORD_LINE = re.compile(r"^([0-9a-f]{64})  (\w[\w.-]*(?:/\w[\w.-]*)*)$", re.MULTILINE)
+# The reparse tag of Windows' other kind of link to a folder.
+_JUNCTION = 0xA0000003
+
+
+def is_litter(path: Path) -> bool:
+    """What Finder and Explorer leave in a folder that they have shown."""
+    return path.name.lower() in (".ds_store", "thumbs.db", "desktop.ini") or path.name.startswith("._")
 
 
 def _digest(data: bytes) -> str:
     return sha256(data).hexdigest()
+
+
+def _with_lf(data: bytes) -> bytes:
+    """As it was before git or an editor on Windows gave it CRLF."""
+    return data.replace(b"\r\n", b"\n")
+
+
+def _is_link(path: Path) -> bool:
+    return path.is_symlink() or (path.is_dir() and getattr(path.lstat(), "st_reparse_tag", 0) == _JUNCTION)
 
 
 def _is_taken(path: Path) -> bool:
@@ -27,11 +43,15 @@ def _is_taken(path: Path) -> bool:
 def _obstacle(folder: Path, name: str) -> Path | None:
     """A link or a file in the place of one of its folders. A link could lead into the device's own files."""
     parents = (folder / parent for parent in Path(name).parents[:-1])
-    return next((each for each in parents if each.is_symlink() or each.is_file()), None)
+    return next((each for each in parents if _is_link(each) or each.is_file()), None)
 
 
 def _content(path: Path) -> bytes | None:
-    return path.read_bytes() if path.is_file() and not path.is_symlink() else None
+    return _with_lf(path.read_bytes()) if path.is_file() and not path.is_symlink() else None
+
+
+def _has_crlf(path: Path) -> bool:
+    return path.is_file() and b"\r\n" in path.read_bytes()
 
 
 def _is_an_export(folder: Path) -> bool:
@@ -44,7 +64,7 @@ def _is_an_export(folder: Path) -> bool:
 def _earlier_export(folder: Path) -> dict[str, str]:
     """The digest of each file as it was written; empty where that is not known."""
     record = _content(folder / _RECORD) or b""
-    listed = _RECORD_LINE.findall(record.decode(errors="replace").replace("\r", ""))
+    listed = _RECORD_LINE.findall(record.decode(errors="replace"))
     written = {name: digest for digest, name in listed} or dict.fromkeys(unrecorded.NAMES, "")
     for name in unrecorded.NAMES & written.keys():
         if (data := _content(folder / name)) and not written[name] and unrecorded.is_unedited(name, data):
@@ -69,11 +89,11 @@ def _remove(folder: Path, name: str) -> None:
 
 def write_export(folder: Path, files: dict[str, str]) -> list[str]:
     """Returns what the user should know of the files that were there."""
-    if folder.exists() and not _is_an_export(folder) and any(folder.iterdir()):
+    if folder.exists() and not _is_an_export(folder) and not all(map(is_litter, folder.iterdir())):
         raise CanvhalError(f"{folder} holds other files. Name a new folder, such as {folder / 'canvhal'}")
     earlier = _earlier_export(folder)
     # The marker goes first, so that an export that was cut short can be repeated.
-    wanted = {name: files[name].encode() for name in (_MARKER, *files)}
+    wanted = {name: _with_lf(files[name].encode()) for name in (_MARKER, *files)}
     notes = []
 
     def is_the_users(name: str) -> bool:
@@ -89,13 +109,20 @@ def write_export(folder: Path, files: dict[str, str]) -> list[str]:
         if blocking := _obstacle(folder, name) or (is_the_users(name) and folder / name):
             raise CanvhalError(f"{blocking} is not from an export, and this one needs its place. Move it away")
 
+    if converted := [name for name in wanted if is_unedited(name) and _has_crlf(folder / name)]:
+        notes.append(
+            f"Restored Unix line ends in {len(converted)} files. To keep git from changing them, "
+            "put `* text=auto eol=lf` in a .gitattributes."
+        )
     for name, data in wanted.items():
         path = folder / name
         if _content(path) == data:
-            continue  # so that the build does not redo it
-        if _is_taken(path) and not is_unedited(name):
+            if not _has_crlf(path):
+                continue  # so that the build does not redo it
+        elif _is_taken(path) and not is_unedited(name):
             if earlier[name] == _digest(data):
-                notes.append(f"Kept your changes to {name}. Delete it and export again to undo them.")
+                warning = " It has CRLF line ends, and Android's build needs LF." * _has_crlf(path)
+                notes.append(f"Kept your changes to {name}. Delete it and export again to undo them.{warning}")
                 continue
             notes.append(f"Replaced {name}, which you had changed. Yours is now {_set_aside(folder, name)}.")
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -13,6 +13,7 @@ from canvhal.gateway.resources import data_folder
 from canvhal.gateway.transmit.writes import offer_writes
 from canvhal.gateway.vhal import codes
 from canvhal.host_tools.android_export import overlay, versions
+from canvhal.host_tools.android_export.folder import is_litter
 from canvhal.host_tools.android_export.header import exported_header
 from canvhal.host_tools.android_export.readme import readme
 from canvhal.host_tools.bridge import release
@@ -111,6 +112,13 @@ def _fill_templates(files: dict[str, str], settings: HeadUnit) -> None:
         files[name] = re.sub(r"@(\w+)@", lambda match: values[match[1]], files[name])
 
 
+def _shipped_files() -> dict[str, str]:
+    """In one order and with LF, whatever the system and the checkout."""
+    source = data_folder("board") / "android"
+    paths = sorted((path for path in source.rglob("*") if path.is_file()), key=lambda path: path.parts)
+    return {path.relative_to(source).as_posix(): path.read_text("utf-8") for path in paths if not is_litter(path)}
+
+
 def export_files(plan: Plan, settings: HeadUnit, may_transmit: bool) -> tuple[dict[str, str], list[str]]:
     """The files, and the names of the properties that this release of Android lacks."""
     engine = Engine(plan)
@@ -120,12 +128,7 @@ def export_files(plan: Plan, settings: HeadUnit, may_transmit: bool) -> tuple[di
     configs = release.configs_for(plan["configs"], settings.android)
     if not configs:
         raise CanvhalError(f"the profile has no property that Android {settings.android} knows")
-    source = data_folder("board") / "android"
-    files = {
-        path.relative_to(source).as_posix(): path.read_text("utf-8")
-        for path in sorted(source.rglob("*"))
-        if path.is_file()
-    }
+    files = _shipped_files()
     files["vhal/exported.h"] = exported_header(configs, settings.android)
     files["canvhal-service.xml"] = _vintf(versions.interface_version(settings))
     files["vhalconfig/canvhal.json"] = _reference_json(configs, engine, settings.android)

@@ -50,7 +50,7 @@ def _fingerprint(text: str) -> str:
 
 def is_unedited(name: str, data: bytes) -> bool:
     try:
-        text = data.decode().replace("\r\n", "\n")
+        text = data.decode()
         if name in _XML:
             return xml_text(ElementTree.fromstring(text)) == text
         if name == _JSON:

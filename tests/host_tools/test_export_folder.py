@@ -1,12 +1,15 @@
 """Exporting again: what was written goes, and what the user wrote stays."""
 
+import shutil
 from hashlib import sha256
 
 import pytest
 
 from canvhal.gateway.errors import CanvhalError
+from canvhal.host_tools.android_export import tree
 from canvhal.host_tools.android_export.folder import write_export
 from tests.support.export import EVERYTHING, exported
+from tests.support.tools import ROOT
 
 # Some of what the released command wrote, which kept no record.
 RELEASED = {
@@ -97,3 +100,35 @@ def test_a_devices_folder_with_a_canvhal_mk_of_its_own_is_no_export(tmp_path):
     with pytest.raises(CanvhalError, match="holds other files"):
         write_export(tmp_path, exported())
     assert held(tmp_path) == own
+
+
+def give_crlf(folder):
+    for path in folder.rglob("*"):
+        if path.is_file():
+            path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+
+
+def test_crlf_from_git_is_no_edit(tmp_path):
+    write_export(tmp_path, exported(**EVERYTHING))
+    put(tmp_path, {"Android.bp": "// mine\n"})
+    give_crlf(tmp_path)
+    notes = write_export(tmp_path, files := exported(baud=57600))
+    assert held(tmp_path) == files | {"Android.bp": "// mine\n"}
+    assert [name for name in [*files, "canvhal.sha256"] if b"\r" in (tmp_path / name).read_bytes()] == ["Android.bp"]
+    assert f"Restored Unix line ends in {len(files) - 1} files" in notes[0]
+    assert "Kept your changes to Android.bp" in notes[1] and "CRLF" in notes[1]
+
+
+def test_a_checkout_with_crlf_and_finders_files_gives_the_same(tmp_path, monkeypatch):
+    clean = exported(**EVERYTHING)
+    give_crlf(source := shutil.copytree(ROOT / "board/android", tmp_path / "android"))
+    (target := tmp_path / "out").mkdir()
+    for litter in (source / ".DS_Store", source / "link/._client.cpp", source / "Thumbs.db", target / ".DS_Store"):
+        litter.write_bytes(b"\0\xff")
+    monkeypatch.setattr(tree, "data_folder", lambda _: tmp_path)
+    write_export(target, exported(**EVERYTHING))
+    assert {name: (target / name).read_bytes().decode() for name in exported(**EVERYTHING)} == clean
+
+
+def test_nothing_needs_a_mode_that_windows_cannot_set():
+    assert not [name for name, text in exported(**EVERYTHING).items() if text.startswith("#!")]
