@@ -8,7 +8,7 @@ from canvhal.host_tools.terminal.options import ProfileOption
 
 
 def command(
-    port: Annotated[str, typer.Argument(metavar="PORT", help="The board's USB serial port, such as /dev/ttyACM0.")],
+    port: Annotated[str, typer.Argument(metavar="PORT", help="The board's USB port, such as /dev/ttyACM0 or COM7.")],
     profile: ProfileOption,
     board: Annotated[
         str, typer.Option(metavar="NAME", help="pico-can-b, mcp2515-8mhz, mcp2515-16mhz, or a TOML file of pins.")
@@ -25,7 +25,7 @@ def command(
     \b
     Examples:
       canvhal flash /dev/ttyACM0 --profile my-car.toml --board pico-can-b
-      canvhal flash /dev/ttyACM0 --profile my-car.toml --uf2 RPI_PICO.uf2
+      canvhal flash COM7 --profile my-car.toml --uf2 RPI_PICO.uf2
     """
     from canvhal.gateway.profile.cache import load_plan
     from canvhal.host_tools.flash import uf2 as boot_drive
@@ -38,11 +38,12 @@ def command(
         import mpremote  # noqa: F401
         import mpy_cross  # noqa: F401
         import ziglang  # noqa: F401
+    installer = Installer(port)
     image = make_image(load_plan(profile), find_board(board), baud, allow_transmit)
     if uf2:
         boot_drive.install(uf2, drive)
         say(f"Installed {uf2.name}; waiting for {port}")
-    statistics = Installer(port).install(image, port_may_be_absent=bool(uf2))
+    statistics = installer.install(image, port_may_be_absent=bool(uf2))
     free = statistics["board"]["heap_free"] // 1000
     say("\n".join([f"The board runs {statistics['profile']}, with {free} kB free.", *bus_lines(statistics, False)]))
     say(f"See its values with: canvhal watch {port}")

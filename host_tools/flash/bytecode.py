@@ -42,8 +42,8 @@ def sources_of(modules: Iterable[str]) -> dict[str, str]:
 def _mpy_cross(*arguments: str, folder: Path | None = None) -> str:
     import mpy_cross
 
-    process = mpy_cross.run(*arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    output: str = process.communicate()[0]
+    process = mpy_cross.run(*arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    output: str = process.communicate()[0].decode(errors="replace")
     if process.returncode:
         raise CanvhalError(f"mpy-cross failed: {output.strip()}")
     return output
@@ -55,7 +55,7 @@ def demand_format(board_format: int, board_version: str) -> None:
     if not emitted or int(emitted[1]) != board_format & 255:
         raise CanvhalError(
             f"the board's MicroPython {board_version} cannot load what this mpy-cross writes. Give --uf2 with a "
-            f"current MicroPython, or run: {Path(sys.executable).name} -m pip install 'mpy-cross=={board_version}.*'"
+            f'current MicroPython, or run: {Path(sys.executable).name} -m pip install "mpy-cross=={board_version}.*"'
         )
 
 
@@ -71,9 +71,9 @@ def _without_typing(text: str) -> str:
 
 def to_mpy(sources: dict[str, str]) -> dict[str, bytes]:
     compiled = {}
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         for path, text in sorted(sources.items()):
-            Path(name, "module.py").write_text(_without_typing(text), encoding="utf-8")
+            Path(name, "module.py").write_bytes(_without_typing(text).encode())
             _mpy_cross("-O2", "-s", path.removeprefix("canvhal/"), "module.py", folder=Path(name))
             compiled[path.removesuffix(".py") + ".mpy"] = Path(name, "module.mpy").read_bytes()
     return compiled

@@ -11,19 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import serial
-
 from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.client.client import Client, LinkError
 from canvhal.gateway.resources import data_folder
 from canvhal.host_tools.flash.bytecode import demand_format
 from canvhal.host_tools.flash.image import Image
+from canvhal.host_tools.flash.port import Port
 from canvhal.host_tools.terminal.console import say
 
-# As in board/pico/ports.py, which needs MicroPython to be imported.
-REPL_REQUEST = b"\0canvhal:repl\0"
-_PORT_TIMEOUT_S, _STEP_TIMEOUT_S = 30, 180
+_STEP_TIMEOUT_S = 180
 # A new program must answer within this, and three times as long as its trial took to load.
 _HELLO_TIMEOUT_S = 8
 _BLOCK = 4096
@@ -117,15 +114,14 @@ def _flash_needed(files: dict[str, bytes]) -> int:
 
 class Installer:
     def __init__(self, port: str) -> None:
-        self._port = port
+        self._port, self._line = port, Port(port)
         self._loading_s = 0.0
 
     def _mpremote(self, *arguments: str, folder: str | None = None, timeout: float = _STEP_TIMEOUT_S) -> str:
-        port = str(Path(self._port).absolute())
-        command = [sys.executable, "-m", "mpremote", "connect", f"port:{port}", *arguments]
+        command = [sys.executable, "-X", "utf8", "-m", "mpremote", "connect", f"port:{self._line.device}", *arguments]
         try:
             result = subprocess.run(
-                command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=timeout
+                command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace", timeout=timeout
             )
         except subprocess.TimeoutExpired:
             raise CanvhalError(f"{self._port}: the board stopped answering") from None
@@ -141,23 +137,6 @@ class Installer:
             return ast.literal_eval(output.strip() or "None")
         except (SyntaxError, ValueError):
             raise CanvhalError(f"{self._port}: the board answered {output[:80]!r}") from None
-
-    def _reach_repl(self, may_be_absent: bool) -> None:
-        """Our firmware restarts into the REPL when asked, and Ctrl-C stops any other program."""
-        deadline, problem = system.monotonic() + _PORT_TIMEOUT_S, ""
-        while system.monotonic() < deadline:
-            try:
-                with serial.Serial(self._port, 115200, timeout=0.5, write_timeout=1, exclusive=True) as line:
-                    may_be_absent, problem = True, "no MicroPython answers. Give --uf2 to install it"
-                    line.write(REPL_REQUEST + b"\r\x03\x03\x02\r")
-                    if b">>> " in line.read_until(b">>> ", 4096):
-                        return
-            except OSError as error:
-                problem = re.sub(r"^.*\[Errno \d+\] ([^:]+).*", r"\1", str(error))
-                if not may_be_absent:
-                    break
-                time.sleep(0.2)
-        raise CanvhalError(f"{self._port}: {problem}")
 
     def _reset(self) -> None:
         self._mpremote("exec", "--no-follow", _RESET, timeout=20)
@@ -189,7 +168,7 @@ class Installer:
         if not lacking:
             return
         say(f"Copying {len(lacking)} files, {sum(map(len, lacking.values())) // 1000} kB")
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             for path, data in lacking.items():
                 Path(folder, slot, path).parent.mkdir(parents=True, exist_ok=True)
                 Path(folder, slot, path).write_bytes(data)
@@ -231,7 +210,7 @@ class Installer:
 
     def install(self, image: Image, port_may_be_absent: bool = False) -> dict[str, Any]:
         """The statistics of the new program, once it has answered over the link."""
-        self._reach_repl(port_may_be_absent)
+        self._line.reach_repl(port_may_be_absent)
         try:
             slot, previous = self._prepare(image)
             self._run(_COPY, SOURCE=f"/canvhal/{slot}/launcher", TARGET="/main.py")
@@ -240,7 +219,7 @@ class Installer:
                 self._reset()
         if statistics := self._hello(image.build):
             return statistics
-        self._reach_repl(True)
+        self._line.reach_repl(True)
         if previous:
             self._run(_COPY, SOURCE=previous, TARGET="/main.py")
         else:

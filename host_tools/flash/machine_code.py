@@ -46,7 +46,7 @@ class MachineCode(NamedTuple):
 
 def _zig(*arguments: str | Path, folder: Path) -> None:
     command = [sys.executable, "-m", "ziglang", *arguments]
-    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    result = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace")
     if result.returncode:
         raise CanvhalError(f"the board's C did not compile:\n{result.stderr.strip()[-1500:]}")
 
@@ -75,7 +75,7 @@ def compile_machine_code(tables: str, board: Board, is_rp2350: bool) -> MachineC
     native, own = data_folder("native"), data_folder("board") / "pico" / "c"
     defines = [f"-DCV_SPI={board.spi}", f"-DCV_CS={board.cs}", f"-DCV_INTERRUPT={board.interrupt}"]
     defines += ["-DCV_RP2350"] * is_rp2350
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "tables.c").write_text(tables, encoding="utf-8")
         (folder / "entries.c").write_text(_entries_source(), encoding="utf-8")

@@ -1,14 +1,18 @@
 """`canvhal flash`, with the real mpy-cross, zig and mpremote, on the emulated RP2040."""
 
+import errno
+import io
 import struct
 import subprocess
 from functools import cache
+from pathlib import Path
 
 import pytest
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.profile.cache import load_plan
 from canvhal.host_tools.flash import installer
+from canvhal.host_tools.flash import uf2 as boot_mode
 from canvhal.host_tools.flash.boards import demand_pins, find_board
 from canvhal.host_tools.flash.bytecode import to_mpy
 from canvhal.host_tools.flash.image import make_image
@@ -60,6 +64,23 @@ def boot_drive(tmp_path):
     (drive := tmp_path / "RPI-RP2").mkdir()
     (drive / "INFO_UF2.TXT").write_text("UF2 Bootloader v3.0\nModel: Raspberry Pi RP2\nBoard-ID: RPI-RP2\n")
     return drive
+
+
+def test_a_failed_write_counts_only_if_the_boot_drive_is_still_there(tmp_path, boot_drive, monkeypatch):
+    class Failing(io.BytesIO):
+        def write(self, _):
+            for path in vanishing:
+                path.unlink()
+            raise OSError(errno.ENXIO, "Device not configured")
+
+    (file := tmp_path / "m.uf2").write_bytes(uf2(0xE48BFF56))
+    real, vanishing = Path.open, []
+    monkeypatch.setattr(Path, "open", lambda path, mode, **_: Failing() if mode == "wb" else real(path, mode))
+    monkeypatch.setattr(boot_mode, "_VANISHES_WITHIN_S", 0)
+    with pytest.raises(CanvhalError, match="RPI-RP2: Device not configured"):
+        boot_mode.install(file, boot_drive)
+    vanishing.append(boot_drive / "INFO_UF2.TXT")
+    boot_mode.install(file, boot_drive)
 
 
 @pytest.mark.rp2040
