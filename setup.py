@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -16,6 +17,9 @@ DATA_FOLDERS = ("dbc", "board", "native")
 
 def make_link(link: Path, folder: str) -> None:
     """From one level down, to a top-level folder."""
+    if sys.platform == "win32":
+        with suppress(OSError):  # a junction names its target in full, and the checkout may have moved
+            link.rmdir()
     if link.exists():
         return
     link.parent.mkdir(exist_ok=True)

@@ -72,7 +72,8 @@ def make_image(plan: Plan, board: Board, baud: int, may_transmit: bool = False) 
     modules = ["board.pico.start", "board.pico.firmware"]
     modules += ["board.pico.sending"] * may_transmit + ["board.pico.settings_file"] * bool(settings["keeps_settings"])
     modules += [f"canvhal.gateway.engine.rules.{rule['kind']}" for rule in plan["rules"]]
-    build = hashlib.sha256(repr((gateway.VERSION, settings, plan)).encode()).hexdigest()[:12]
+    # The remarks hold this machine's paths.
+    build = hashlib.sha256(repr((gateway.VERSION, settings, {**plan, "remarks": []})).encode()).hexdigest()[:12]
     decoder = decoder_for_board(plan)
     names = {
         "SETTINGS": settings | {"build": build},

@@ -27,8 +27,9 @@ from canvhal.host_tools.flash.image import make_image
 for path, data in make_image(load_plan(sys.argv[1]), find_board("pico-can-b"), 115200).files().items():
     print(path, hashlib.sha256(data).hexdigest())
 """
+# Its plan has remarks, which hold each system's own paths.
 HEAD_UNIT = """format = 1
-include = "demo"
+include = "obd2"
 property.INFO_MAKE.value = "Škoda 車"
 [head_unit]
 rotary = { long_press_ms = 600 }
@@ -69,7 +70,7 @@ def test_a_boards_files(profile):
     with linuxs_zig() as variables:
         theirs = on_windows("python", "-Pc", IMAGE, profile, variables=variables).stdout.decode().splitlines()
     ours = subprocess.run([sys.executable, "-c", IMAGE, profile], capture_output=True, text=True, check=True).stdout
-    assert theirs == ours.splitlines() and len(theirs) > 40
+    assert theirs == ours.splitlines() and len(theirs) > 30
 
 
 def test_the_boot_drive_is_found_by_its_letter_and_an_absent_port_is_named(folder):
