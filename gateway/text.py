@@ -17,7 +17,11 @@ def unreadable(path: Path | str, error: OSError) -> CanvhalError:
 def read_limited(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            # Windows commits all the memory that a read asks for. A pipe has no size, and a file may grow.
+            size = os.fstat(file.fileno()).st_size
+            data = file.read(min(size, limit) + 1)
+            if size < len(data) <= limit:
+                data += file.read(limit + 1 - len(data))
     except OSError as error:
         raise unreadable(path, error) from error
     if len(data) > limit:
