@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Show a gateway's values as they come: full screen on a terminal, and as lines when piped.
 
-    With no endpoint it finds the gateway on this machine, or lists the serial ports.
+    With no endpoint it finds the gateway on this machine (on Linux), or lists the serial ports.
 
     \b
     Examples:

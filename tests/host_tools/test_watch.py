@@ -1,6 +1,7 @@
 """The full-screen view under Textual's pilot, plots, and the command line as a whole."""
 
 import asyncio
+import io
 import os
 import pkgutil
 import subprocess
@@ -74,6 +75,24 @@ def test_values_reasons_events_filter_pause_and_reconnection_in_80_by_24(tmp_pat
                 await showing(pilot, "GEAR_DRIVE", "was PARK")
 
     with Client(f"unix:{short_tmp}/link") as client:
+        asyncio.run(use(client))
+
+
+@pytest.mark.slow
+def test_a_terminal_without_the_glyphs_gets_ascii(tmp_path, short_tmp, monkeypatch):
+    monkeypatch.setattr(sys, "__stdout__", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    car = Car(tmp_path, DBC, PROFILE)
+
+    async def use(client):
+        async with WatchApp(client, [], 0).run_test(size=(80, 24)) as pilot:
+            await showing(pilot, "GEAR_SELECTION")
+            bus.send(packed(256, car.frame(0, "Motion", Speed=12).data))
+            assert (await showing(pilot, "canvhal | ", "-detail-", " _")).isascii()
+
+    with (
+        gateway_on_socket_pair(car.profile, "--serve", f"unix:{short_tmp}/l") as (_, bus),
+        Client(f"{short_tmp}/l") as client,
+    ):
         asyncio.run(use(client))
 
 
