@@ -60,7 +60,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	for source in native/*.c; do $(CC) -std=gnu11 -O2 -Wall -Wextra -Werror -c $$source -o /dev/null || exit 1; done
+	for source in native/*.c; do $(CC) -std=gnu11 -O2 -Wall -Wextra -Wpedantic -Wvla -Werror -c $$source -o /dev/null || exit 1; done
 	for chip in RP2040 RP2350; do for source in board/pico/c/*.c native/ring.c native/decoder.c native/integrity.c native/link.c; do \
 		$(BOARD_CC) -DCV_$$chip -c $$source -o $(VENV)/lint.o || exit 1; done; done
 

@@ -30,7 +30,9 @@ class Target(NamedTuple):
 # By the wheel's platform tag.
 TARGETS = {
     "win_amd64": Target("x86_64-windows-gnu", "win-64", ["-lpython3", "-lws2_32"]),
-    "macosx_11_0_arm64": Target("aarch64-macos.11.0", "osx-arm64", ["-undefined", "dynamic_lookup"]),
+    "macosx_11_0_arm64": Target(
+        "aarch64-macos.11.0", "osx-arm64", ["-undefined", "dynamic_lookup", "-Wl,-install_name,_native.abi3.so"]
+    ),
     "manylinux_2_28_x86_64": Target("x86_64-linux-gnu.2.28", "linux-64", ["-flto"]),
     "manylinux_2_28_aarch64": Target("aarch64-linux-gnu.2.28", "linux-aarch64", ["-flto"]),
 }

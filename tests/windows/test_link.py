@@ -76,7 +76,11 @@ def test_get_set_and_status_reach_a_replay_on_windows(folder):
 
 
 def test_a_laptop_is_a_silent_gateway_from_an_adapter_to_a_com_port(folder, short_tmp, com_port):
-    profile, log, modem = Car(folder, live.DBC, "bitrate = 500000" + live.PROFILE).profile, folder / "drive.log", NullModem(short_tmp)
+    profile, log, modem = (
+        Car(folder, live.DBC, "bitrate = 500000" + live.PROFILE).profile,
+        folder / "drive.log",
+        NullModem(short_tmp),
+    )
     modem.plug(0)
     with Lawicel() as adapter, repeating(modem.carry, 0.001):
         ports = "--interface", f"slcan:{com_port(adapter.path, 7)}", "--serve", com_port(modem.paths[0])
