@@ -161,6 +161,15 @@ def _allow_taking_back(unit: Path) -> None:
     unit.write_bytes(unit.read_bytes().replace(b"CapabilityBoundingSet=\n", granted))
 
 
+def _without_folders(plan: Plan) -> Plan:
+    """A remark starts with its file's path on this machine, which means nothing on the Pi."""
+    remarks = [each.copy() for each in plan["remarks"]]
+    for remark in remarks:
+        place, colon, rest = remark["text"].partition(": ")
+        remark["text"] = re.split(r"[\\/]", place)[-1] + colon + rest if colon else place
+    return {**plan, "remarks": remarks}
+
+
 def assemble(folder: Path, plan: Plan, settings: dict[str, Any], facts: dict[str, Any], backend: Path | None) -> None:
     add_agent(folder)
     if "--allow-transmit" in settings["gateway"]:
@@ -174,7 +183,7 @@ def assemble(folder: Path, plan: Plan, settings: dict[str, Any], facts: dict[str
     binaries.add_cffi_backend(folder, facts, backend)
     if settings["bridge"]:
         binaries.add_wheels(folder, facts, "grpcio>=1.60", "protobuf>=5")
-    (folder / "plan.json").write_text(json.dumps(plan))
+    (folder / "plan.json").write_text(json.dumps(_without_folders(plan)))
     port = 'ACTION=="add", SUBSYSTEM=="net", ATTR{type}=="280"'
     rules = [f'{port}, KERNELS=="{device}", NAME="{name}"' for name, device in settings["devices"].items()]
     rules.append(port.replace("add", "add|move") + ', TAG+="systemd", ENV{SYSTEMD_WANTS}+="canvhal-can@$name.service"')
