@@ -9,19 +9,19 @@ import pytest
 
 from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
-from canvhal.host_tools.deploy.ssh import SSH_FAILED, RunnerConnection
-from canvhal.host_tools.deploy.target import check_destination
+from canvhal.host_tools.deploy.ssh import SSH_FAILED, RunnerConnection, SharedConnection
+from canvhal.host_tools.deploy.target import check_destination, open_target
 
 
 @pytest.fixture
 def connect(tmp_path, monkeypatch):
-    def after(login_script):
+    def after(login_script, kind=RunnerConnection):
         (tmp_path / "python3").symlink_to(sys.executable)
         script = f'#!/bin/sh\necho >>{tmp_path}/logins\n{login_script}\nfor last; do :; done\neval "$last"\n'
         (tmp_path / "ssh").write_text(script)
         (tmp_path / "ssh").chmod(0o755)
         monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-        return closing(RunnerConnection("pi@car"))
+        return closing(kind("pi@car"))
 
     return after
 
@@ -57,6 +57,20 @@ def test_only_a_command_for_the_terminal_logs_in_again(connect, tmp_path, monkey
     script = screen.read_text().strip()
     assert script.startswith("/") and not os.path.exists(script)
     assert (tmp_path / "logins").read_text() == "\n\n"
+
+
+def test_a_shared_connection_gives_the_terminal_to_ssh(connect, tmp_path, monkeypatch):
+    (keys := tmp_path / "keys").write_text("typed")
+    (screen := tmp_path / "screen").touch()
+    monkeypatch.setattr(system, "TERMINAL", (keys, screen))
+    with connect('case "$*" in *"-O exit"*) exit;; esac', SharedConnection) as pi:
+        assert (pi.run_on_terminal("cat; exit 77"), screen.read_text()) == (77, "typed")
+
+
+def test_a_missing_ssh_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(CanvhalError, match="pi@car: this needs the program ssh"), open_target("pi@car"):
+        pass
 
 
 @pytest.mark.parametrize("name", ["Windows", "macOS"])
