@@ -4,6 +4,7 @@ Lawicel's adapters answer each command, and open silently with `L`. A CANable an
 of its firmware, and has no `L`. Its silent mode is `M1` before `O`, but the stock firmware forgets that at `O`.
 """
 
+import math
 import re
 import time
 from contextlib import suppress
@@ -11,7 +12,6 @@ from typing import Any
 
 from can.exceptions import error_check
 from can.interfaces.slcan import slcanBus
-from serial.serialutil import Timeout
 
 from canvhal.gateway import system
 
@@ -49,12 +49,12 @@ class Slcan(slcanBus):
 
     def _read(self, timeout: float | None) -> str | None:
         """The next line. python-can asks the port for each byte, and Windows then falls behind a car's bus."""
-        deadline = Timeout(timeout)
+        deadline = math.inf if timeout is None else system.monotonic() + timeout
         with error_check("Could not read from serial device"):
             while not (end := _LINE_END.search(self._buffer)):
                 del self._buffer[:-_LONGEST_LINE]
                 self._buffer += (more := self._read_bytes())
-                if deadline.expired() and not _LINE_END.search(more):
+                if system.monotonic() >= deadline and not _LINE_END.search(more):
                     return None
             line = self._buffer[: end.end()].decode()
             del self._buffer[: end.end()]
