@@ -22,7 +22,7 @@ from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.resources import data_folder
 from canvhal.gateway.system import cache_folder
 from canvhal.host_tools.deploy.files import copy_sources, read_source
-from canvhal.host_tools.terminal.console import say
+from canvhal.host_tools.terminal.console import how_to_install, say
 
 # Debian's name: the GNU triple, zig's target, and the platforms of wheels.
 _ARCHITECTURES = {
@@ -65,7 +65,7 @@ def _compiler(architecture: str, model: str) -> list[str]:
         return [f"{triple}-gcc"]
     if importlib.util.find_spec("ziglang"):
         return [sys.executable, "-m", "ziglang", "cc", *zig_options]
-    raise CanvhalError(f"this needs a C compiler for {architecture}. In canvhal's folder, run: pip install '.[pi]'")
+    raise CanvhalError(f"this needs a C compiler for {architecture}. {how_to_install('pi')}")
 
 
 def add_native_core(release: Path, architecture: str, model: str) -> None:

@@ -38,16 +38,24 @@ def say(text: str) -> None:
     print(printable(text, keep="\n"), file=sys.stderr, flush=True)
 
 
+def how_to_install(extra: str) -> str:
+    """By the libraries' own names: whoever installed a wheel has no folder in which `.[extra]` would work."""
+    from importlib.metadata import distributions
+
+    from canvhal.host_tools.terminal.shell import command_line
+
+    listed = [each for own in distributions(name="canvhal") for each in own.requires or ()]
+    wanted = dict.fromkeys(each.partition(";")[0].strip() for each in listed if each.endswith(f'extra == "{extra}"'))
+    return "Run: " + command_line([sys.executable, "-m", "pip", "install", *(wanted or [f".[{extra}]"])])
+
+
 @contextmanager
 def needing_extra(extra: str) -> Iterator[None]:
     """Around the import of an optional library."""
     try:
         yield
     except ModuleNotFoundError as error:
-        from canvhal.host_tools.terminal.shell import command_line
-
-        install = command_line(["pip", "install", f".[{extra}]"])
-        raise CanvhalError(f"this needs {error.name}. In canvhal's folder, run: {install}") from None
+        raise CanvhalError(f"this needs {error.name}. {how_to_install(extra)}") from None
 
 
 @contextmanager

@@ -167,8 +167,8 @@ def test_the_api_and_the_fixture(folder):
 
 
 def test_bench_gives_linux_s_verdicts():
-    scenario = ROOT / "dbc" / "demo" / "scenarios" / "cabin.toml"
-    assert on_windows("canvhal", "bench", scenario).stdout.decode() == canvhal("bench", scenario).stdout
+    arguments, folder = ("bench", "cabin.toml"), ROOT / "dbc" / "demo" / "scenarios"
+    assert on_windows("canvhal", *arguments, cwd=folder).stdout.decode() == canvhal(*arguments, cwd=folder).stdout
 
 
 def test_socketcan_is_refused_in_one_line_before_a_recording_is_touched(folder):
