@@ -16,6 +16,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +55,12 @@ class Agent:
         self._is_running = disk.root == Path("/") and not disk.is_dry
 
     def _release(self, name: str) -> dict[str, Any]:
-        release: dict[str, Any] = json.loads(self._disk.read(f"{_HOME}/{name}/release.json") or "{}")
-        return release
+        """Empty if it is missing or damaged."""
+        with suppress(ValueError, RecursionError):
+            release = json.loads(self._disk.read(f"{_HOME}/{name}/release.json") or "")
+            if isinstance(release, dict) and {"profile", "boot", "devices"} <= release.keys():
+                return release
+        return {}
 
     def _edit_boot_files(self, wanted: dict[str, Any] | None) -> None:
         disk = self._disk
@@ -117,7 +122,8 @@ class Agent:
         if (fallback := disk.read(_TRIAL)) is None:
             return 0
         say("Checking the new release")
-        if problem := self._start(self._release(fallback) if fallback else {}):
+        fallback = fallback if self._release(fallback) else ""
+        if problem := self._start(self._release(fallback)):
             say(problem.rstrip())
             if not fallback:
                 say("There is no earlier release to go back to.")
@@ -133,9 +139,12 @@ class Agent:
         self._forget_old_releases()
         return int(bool(problem))
 
-    def _switch(self, name: str, release: dict[str, Any]) -> int:
+    def _switch(self, name: str, release: dict[str, Any], is_fresh: bool = False) -> int:
+        """`is_fresh` if its files were just copied, which may have been over damaged ones of the same name."""
         disk = self._disk
         current, trial = disk.target(_CURRENT), disk.read(_TRIAL)
+        if (is_fresh and current == name) or not self._release("current"):
+            current = None
         self._edit_boot_files(release["boot"])
         needs_reboot = any(each.startswith("boot/") for each in disk.changed)
         needs_reboot |= bool(release["devices"]) and self._release("current").get("devices") != release["devices"]
@@ -161,7 +170,8 @@ class Agent:
         disk, text = self._disk, (source / "release.json").read_text()
         release = json.loads(text)
         name = f"releases/{release['id']}"
-        if not self._release(name):
+        if is_fresh := self._release(name) != release:
+            disk.remove(f"{_HOME}/{name}")
             if disk.is_dry:
                 disk.show(f"{_CURRENT}/release.json", disk.read(f"{_CURRENT}/release.json"), text)
             else:
@@ -170,14 +180,17 @@ class Agent:
                 # The gateway may not write, and would otherwise compile its modules at every start.
                 compileall.compile_dir(scratch, ddir=f"/{_HOME}/{name}", quiet=2)
                 disk.commit_tree(scratch, f"{_HOME}/{name}")
-        return self._switch(name, release)
+        return self._switch(name, release, is_fresh)
 
     def rollback(self) -> int:
         name = self._disk.read(_TRIAL) or self._disk.target(_PREVIOUS)
         if not name or name == self._disk.target(_CURRENT):
             say("There is no earlier release to go back to.")
             return 2
-        return self._switch(name, self._release(name))
+        if not (release := self._release(name)):
+            say(f"The earlier release ({name}) is damaged. Deploy its profile again.")
+            return 2
+        return self._switch(name, release)
 
     def remove(self) -> int:
         if self._is_running:

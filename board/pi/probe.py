@@ -30,7 +30,7 @@ def _backend_package(root: Path, architecture: str) -> dict[str, str] | None:
 
 def _release(root: Path) -> Any:
     """None where nothing is deployed, and empty where the file is damaged."""
-    if not (text := text_of(root / "opt/canvhal/current/release.json")):
+    if (text := text_of(root / "opt/canvhal/current/release.json")) is None:
         return None
     with suppress(ValueError, RecursionError):
         if isinstance(release := json.loads(text), dict):

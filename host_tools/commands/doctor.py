@@ -44,7 +44,7 @@ def command(
     from canvhal.host_tools.deploy import bitrates, errands
     from canvhal.host_tools.deploy.diagnosis import diagnose, fitted_hat
     from canvhal.host_tools.deploy.hats import find_hat
-    from canvhal.host_tools.deploy.release import check_deployed
+    from canvhal.host_tools.deploy.release import damage_of_deployed
     from canvhal.host_tools.deploy.report import report_of
     from canvhal.host_tools.deploy.target import open_target
 
@@ -58,7 +58,8 @@ def command(
     failure = None
     with open_target(host) as target:
         facts = errands.check_up(target, listen)
-        check_deployed(target.name, facts)
+        if damage := damage_of_deployed(target.name, facts):
+            raise CanvhalError(f"{damage} Deploy again.")
         fitted, plan = fitted_hat(facts, fitted), plan or facts["plan"]
         findings = list(diagnose(facts, fitted, plan))
         print(*findings, sep="\n", flush=True)

@@ -17,6 +17,7 @@ from canvhal.host_tools.deploy import binaries
 from canvhal.host_tools.deploy.files import copy_sources, listing
 from canvhal.host_tools.deploy.hats import Hat
 from canvhal.host_tools.hardware.refusals import demand_bitrate, need_for_fd, refuse_fd_on_mcp2515
+from canvhal.host_tools.terminal.console import say
 
 FORMAT = 1
 _STATE = "--state-dir=/var/lib/canvhal"
@@ -114,19 +115,22 @@ def cautions(settings: dict[str, Any]) -> list[str]:
     ]
 
 
-def check_deployed(name: str, facts: dict[str, Any]) -> None:
-    """A release that cannot be understood can be neither judged, nor replaced with a way back."""
+def damage_of_deployed(name: str, facts: dict[str, Any]) -> str:
+    """What is wrong with the release that is there, or nothing. Refuses a newer one, whose layout is unknown."""
     if (deployed := facts["release"]) is None:
-        return
-    found = deployed.get("format")
-    if problem := format_problem(found, FORMAT) if deployed else "it is damaged.":
-        is_newer = type(found) is int and found > FORMAT
-        advice = "" if is_newer else " Delete the link opt/canvhal/current, and deploy again."
-        raise CanvhalError(f"{name}: opt/canvhal/current/release.json: {problem}{advice}")
+        return ""
+    found, place = deployed.get("format"), f"{name}: opt/canvhal/current/release.json"
+    problem = format_problem(found, FORMAT) if deployed else ""
+    if type(found) is int and found > FORMAT:
+        raise CanvhalError(f"{place}: {problem} To go on with this one, delete that file.")
+    if not problem and not {"profile", "hat", "devices", "boot", "serial", "ports"} <= deployed.keys():
+        problem = "it is damaged."
+    return problem and f"{place}: {problem}"
 
 
 def check_target(name: str, facts: dict[str, Any], settings: dict[str, Any] | None) -> None:
-    check_deployed(name, facts)
+    if damage := damage_of_deployed(name, facts):
+        say(f"{damage} Reboot the Pi afterwards: a port that it set up may still be free to send.")
     if facts["is_overlay"] or facts["is_read_only"]:
         raise CanvhalError(f"{name} has a read-only or overlay root. Make it writable while you deploy (raspi-config).")
     if not settings:

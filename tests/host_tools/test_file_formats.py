@@ -11,7 +11,7 @@ from canvhal.gateway.profile.compiler import compile_profile
 from canvhal.host_tools.bench.scenario import Scenario
 from canvhal.host_tools.bridge.clocks import RisingClock
 from canvhal.host_tools.deploy.hats import find_hat
-from canvhal.host_tools.deploy.release import check_target
+from canvhal.host_tools.deploy.release import damage_of_deployed
 from canvhal.host_tools.flash.boards import find_board
 
 # Spelt alike in TOML and JSON.
@@ -28,7 +28,10 @@ def refusal(read, *arguments, kind=CanvhalError):
 def refusal_of_release(root, text):
     (path := root / "opt/canvhal/current/release.json").parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text)
-    return refusal(check_target, "card", probe.system(root), None)
+    try:
+        return damage_of_deployed("card", probe.system(root))
+    except CanvhalError as error:
+        return str(error)
 
 
 @pytest.mark.parametrize(("written", "is_newer"), FORMATS.items())
@@ -54,6 +57,6 @@ def test_a_file_without_a_format_is_told_its_first_line(tmp_path, text):
         assert "starts with the line `format = 1`" in (said := refusal(read, path)) and "newer" not in said
 
 
-@pytest.mark.parametrize("text", ['{"form', "[1]", "{}"])
+@pytest.mark.parametrize("text", ['{"form', "[1]", "{}", "", '{"format": 1}'])
 def test_a_damaged_release(tmp_path, text):
-    assert "release.json: it is damaged. Delete" in refusal_of_release(tmp_path, text)
+    assert "release.json: it is damaged." in refusal_of_release(tmp_path, text)

@@ -134,15 +134,50 @@ def test_mistakes_are_found_before_anything_is_touched(card, tmp_path):
     assert "mount the first partition" in deploy(card, status=2).stderr
 
 
-def test_an_update_that_stops_after_any_step_leaves_a_whole_release(card, tmp_path, monkeypatch):
+@pytest.fixture
+def source(tmp_path, monkeypatch):
     def source(name):
-        (folder := tmp_path / name).mkdir()
+        (folder := tmp_path / name).mkdir(exist_ok=True)
         boot = {"overlays": [name], "uart": name == "old", "gadget": False}
         (folder / "release.json").write_text(json.dumps({"id": name, "profile": name, "boot": boot, "devices": {}}))
         (folder / "code.py").write_text(f"NAME = {name!r}")
         return folder
 
     monkeypatch.setattr(os, "sync", lambda: None)
+    return source
+
+
+@pytest.mark.parametrize("damage", [b"", b'{"id": "ne', b"\xff\0", b"[1]", b'{"format": 1}', None])
+@pytest.mark.parametrize("way_out", ["new", "other", "rollback", "remove"])
+def test_a_damaged_release_can_be_left_and_is_never_gone_back_to(card, source, monkeypatch, damage, way_out):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    home = card / "opt/canvhal"
+    for name in ("old", "new"):
+        Agent(Disk(card, False)).install(source(name))
+        (home / "trial").unlink()
+    (home / "previous").symlink_to("releases/old")
+    (home / "current/release.json").unlink()
+    if damage is not None:
+        (home / "current/release.json").write_bytes(damage)
+    check_target("card", probe.system(card), None)
+    agent = Agent(Disk(card, False))
+    assert (getattr(agent, way_out)() if way_out[0] == "r" else agent.install(source(way_out))) == 0
+    if way_out == "remove":
+        assert not home.exists()
+    else:
+        assert release(card)["id"] == way_out.replace("rollback", "old")
+        assert (home / "trial").read_text() == ""  # it is checked, with nothing to fall back on
+
+
+def test_a_damaged_earlier_release_is_not_switched_to(card, source):
+    for name in ("old", "new"):
+        (card / "opt/canvhal/trial").unlink(missing_ok=True)
+        Agent(Disk(card, False)).install(source(name))
+    (card / "opt/canvhal/releases/old/release.json").write_text("{")
+    assert (Agent(Disk(card, False)).rollback(), release(card)["id"]) == (2, "new")
+
+
+def test_an_update_that_stops_after_any_step_leaves_a_whole_release(card, tmp_path, source, monkeypatch):
     Agent(Disk(card, False)).install(source("old"))
     (card / "opt/canvhal/trial").unlink()
     new, outcomes, real_fsync = source("new"), [], os.fsync
