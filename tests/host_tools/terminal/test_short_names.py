@@ -36,3 +36,17 @@ def test_a_whole_name_or_an_id_is_taken_in_silence(given, capsys):
 def test_what_is_unclear_is_refused(given, said):
     with pytest.raises(CanvhalError, match=said):
         config_to_read(CONFIGS, given, "the car")
+
+
+@pytest.mark.parametrize(
+    ("given", "other"),
+    [
+        ("FUEL_LEVEL", "FUEL_LEVEL_LOW"),
+        ("tire pressure", "CRITICALLY_LOW_TIRE_PRESSURE"),
+        ("perf_vehicle_speed", "PERF_VEHICLE_SPEED_DISPLAY"),
+        ("VENDOR_BOOST", "VENDOR_BOOST_LIMIT"),
+    ],
+)
+def test_no_other_property_stands_in_for_one_that_the_car_lacks(given, other):
+    with pytest.raises(CanvhalError, match=f"has no property '{given}'"):
+        config_to_read([{"name": other, "id": 1}], given, "the car")
