@@ -18,6 +18,7 @@ from canvhal.gateway.profile.locate import locate_profile
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 MAX_ENTRIES = 64
+_ABSENT = "absent: "
 
 
 def _fingerprint_of(blocks: Iterable[bytes]) -> str:
@@ -32,10 +33,17 @@ def fingerprint(data: bytes) -> str:
     return _fingerprint_of([data])
 
 
-def _is_unchanged(name: str, known: str | None) -> bool:
+def _stand_in_for(name: str | Path) -> str:
+    """For a file that is not there: what its name finds in another letter case."""
+    from canvhal.gateway.profile.paths import in_any_case
+
+    return f"{_ABSENT}{in_any_case(Path(name))}"
+
+
+def _is_unchanged(name: str, known: str) -> bool:
     """In blocks, as an ARXML file can be larger than all the rest of the gateway's memory."""
-    if known is None:
-        return not os.path.isfile(name)
+    if known.startswith(_ABSENT):
+        return not os.path.isfile(name) and _stand_in_for(name) == known
     with open(name, "rb") as file:
         return _fingerprint_of(iter(lambda: file.read(1 << 16), b"")) == known
 
@@ -84,7 +92,10 @@ def _compile(path: Path, identity: list[str]) -> bytes:
     from canvhal.gateway.profile.compiler import compile_profile
 
     compiled = compile_profile(path)
-    files = {str(name.absolute()): None if data is None else fingerprint(data) for name, data in compiled.files.items()}
+    files = {
+        str(name.absolute()): _stand_in_for(name.absolute()) if data is None else fingerprint(data)
+        for name, data in compiled.files.items()
+    }
     return json.dumps({"identity": identity, "files": files, "plan": compiled.plan}).encode()
 
 

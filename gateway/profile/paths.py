@@ -21,7 +21,7 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).lower()
 
 
-def _in_any_case(path: Path) -> Path | None:
+def in_any_case(path: Path) -> Path | None:
     """The one file that Windows and macOS would open by this name."""
     found = Path(path.anchor)
     for part in path.parts[bool(path.anchor) :]:
@@ -45,4 +45,4 @@ def named_file(name: str, folder: Path) -> Path:
         raise CanvhalError(f'"{typed}" names no file. {BACKSLASH_CURE}')
     if not system.IS_WINDOWS and re.match(r"[A-Za-z]:[/\\]|\\\\", name):
         raise CanvhalError(f"{name} is a path of Windows. Copy the file beside this one, and give only its name.")
-    return _in_any_case(path) or path
+    return in_any_case(path) or path

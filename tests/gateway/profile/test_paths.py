@@ -63,3 +63,14 @@ def test_another_letter_case_counts_only_while_it_leaves_no_choice(load, tmp_pat
     assert load(dbc="'My Cars/NEW.dbc'")["messages"][0]["name"] == "Other"
     with pytest.raises(CanvhalError, match="No such file"):
         load(dbc="'My Cars/New.dbc'")
+
+
+def test_a_cached_plan_gives_way_when_the_name_finds_another_file(load, tmp_path):
+    assert load(dbc="'my cars/NEW.dbc'")["messages"][0]["name"] == "Motion"
+    text = (tmp_path / "My Cars/new.dbc").read_text()
+    (tmp_path / "my cars").mkdir()
+    (tmp_path / "my cars/new.dbc").write_text(text.replace("Motion", "Other"))
+    assert load(dbc="'my cars/NEW.dbc'")["messages"][0]["name"] == "Other"
+    (tmp_path / "my cars/New.dbc").write_text(text)
+    with pytest.raises(CanvhalError, match="No such file"):
+        load(dbc="'my cars/NEW.dbc'")
