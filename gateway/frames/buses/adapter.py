@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 _REOPEN_S = 0.25
 # An adapter that has not been found empty for this long may hold frames that are as old.
 _BACKLOG_NS = 250_000_000
+# After a backlog, more of it may still be on its way from the adapter, though the driver has run dry.
+_SETTLE_NS = 50_000_000
 _CATCH_UP_S = 0.05
+# These also give None for a warning or a change of state, with frames still behind it.
+_DRIVERS_WITH_NOTICES, _LOOKS = ("pcan", "vector"), 8
 
 
 class _NotSilentError(Exception):
@@ -45,6 +49,7 @@ class PythonCanBus(LiveBus):
         self.device: can.BusABC | None = None
         # How many of its own frames the adapter has handed back, and when another node was last heard.
         self.echoes = self.heard_ns = 0
+        self._lost = 0
         # Every frame that is still to be read came after this.
         self._emptied_ns = 0
         self._emptied = threading.Condition()
@@ -70,7 +75,17 @@ class PythonCanBus(LiveBus):
             return can.Bus(channel, self.bus["driver"], ignore_config=True, **options)
         from canvhal.gateway.frames.buses.slcan import Slcan
 
-        return Slcan(self.bus["interface"], **options)
+        return Slcan(self.bus["interface"], self._note_a_loss, **options)
+
+    def _note_a_loss(self) -> None:
+        self._lost += 1
+
+    @property
+    def lost(self) -> int:
+        return self._lost
+
+    def health(self) -> dict[str, Any]:
+        return super().health() | {"lost": self._lost}
 
     def _start(self, device: Any) -> None:
         """Finds out whether it is as silent as was asked."""
@@ -105,12 +120,25 @@ class PythonCanBus(LiveBus):
             self.device = None
             self._is_closed.wait(_REOPEN_S)
 
+    def _next(self, device: "can.BusABC", wait_s: float) -> "can.Message | None":
+        """None only if the driver is empty."""
+        if self.bus["driver"] not in _DRIVERS_WITH_NOTICES:
+            return device.recv(wait_s)
+        # With 0, Vector's spins until the wall clock's next tick.
+        looks = (device.recv(wait_s if wait_s and not look else -1) for look in range(_LOOKS))
+        return next(filter(None, looks), None)
+
     def _receive(self, device: "can.BusABC") -> None:
-        message = None
+        message, dry_ns = None, 0
         while not self._is_closed.is_set():
             before_ns = system.monotonic_ns()
-            message = device.recv(self._wait_s if message is None else 0)
+            message = self._next(device, self._wait_s if message is None else 0)
             if message is None:
+                if before_ns - self._emptied_ns >= _BACKLOG_NS:
+                    if dry_ns <= self._emptied_ns or before_ns - dry_ns >= _BACKLOG_NS:
+                        dry_ns = before_ns
+                    if before_ns - dry_ns < _SETTLE_NS:
+                        continue
                 with self._emptied:
                     self._emptied_ns = before_ns
                     self._emptied.notify_all()

@@ -7,17 +7,24 @@ of its firmware, and has no `L`. Its silent mode is `M1` before `O`, but the sto
 import math
 import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from can.exceptions import error_check
 from can.interfaces.slcan import slcanBus
+from can.util import CAN_FD_DLC
 
 from canvhal.gateway import system
 
 _ANSWER_S = 1.0
 _DONE, _REFUSED = "\r", "\a"
 _LINE_END, _LONGEST_LINE = re.compile(rb"[\r\a]"), 1024
+# A frame's kind and id, the code of its length, and its data, which some firmware follows with a time.
+_FRAME = re.compile(r"(?:[trdb]H{3}|[TRDBx]H{8})(H)(H*)\r".replace("H", "[0-9A-Fa-f]"))
+_FRAME_KINDS = "trdbTRDBx"
+# Windows' driver would hold 4 KiB, a tenth of a second of a car's bus.
+_DRIVER_BUFFER = 1 << 20
 _LAWICEL, _CANABLE = r"V[0-9A-Fa-f]{4}\r", r".*(?i:canable|cantact|github\.com).*\r"
 _STOCK, _FIRST_CANABLE = r"normaldotcom|linklayer", r"canable-fw|cantact-fw"
 _WAY_OUT = (
@@ -28,10 +35,18 @@ _WAY_OUT = (
 
 class Slcan(slcanBus):
     def __init__(
-        self, channel: str, bitrate: int | None = None, data_bitrate: int | None = None, **options: Any
+        self,
+        channel: str,
+        on_loss: Callable[[], None],
+        bitrate: int | None = None,
+        data_bitrate: int | None = None,
+        **options: Any,
     ) -> None:
         """`listen_only` may be "M1", for a firmware on which the user knows that to work."""
         self._silence = options.get("listen_only", False)
+        self._on_loss = on_loss
+        # How many digits this firmware puts after the data, and how many the latest line had.
+        self._usual_surplus = self._latest_surplus = 0
         self._settings = []
         nominal = None if "btr" in options else bitrate
         for rate, codes in ((nominal, self._BITRATES), (data_bitrate, self._DATA_BITRATES)):
@@ -43,13 +58,36 @@ class Slcan(slcanBus):
         super().__init__(channel, **options)
         with suppress(ValueError, NotImplementedError, AttributeError):  # not every port or system has it
             self.serialPortOrig.set_low_latency_mode(True)
+        if hasattr(self.serialPortOrig, "set_buffer_size"):
+            self.serialPortOrig.set_buffer_size(_DRIVER_BUFFER, 4096)
 
     def open(self) -> None:
         """python-can calls this before the firmware is known. `start` does it instead."""
 
     def _read(self, timeout: float | None) -> str | None:
-        """The next line. python-can asks the port for each byte, and Windows then falls behind a car's bus."""
+        """The next frame's line. For any other, python-can would answer as if no frame were waiting."""
         deadline = math.inf if timeout is None else system.monotonic() + timeout
+        while line := self._read_line(deadline):
+            if line[0] in _FRAME_KINDS:
+                if self._is_whole(line):
+                    return line
+                self._on_loss()
+        return None
+
+    def _is_whole(self, line: str) -> bool:
+        """A full buffer joins one line's start to another's end, and python-can would take that for data."""
+        if not (found := _FRAME.fullmatch(line)):
+            return False
+        code = int(found[1], 16)
+        size = 0 if line[0] in "rR" else code if line[0] in "tTx" else CAN_FD_DLC[code]
+        surplus = len(found[2]) - 2 * size
+        if surplus == self._latest_surplus >= 0:
+            self._usual_surplus = surplus
+        self._latest_surplus = surplus
+        return surplus == self._usual_surplus
+
+    def _read_line(self, deadline: float) -> str | None:
+        """python-can asks the port for each byte, and Windows then falls behind a car's bus."""
         with error_check("Could not read from serial device"):
             while not (end := _LINE_END.search(self._buffer)):
                 del self._buffer[:-_LONGEST_LINE]
@@ -71,8 +109,8 @@ class Slcan(slcanBus):
         """Empty if no such answer comes."""
         self._write(command)
         end = system.monotonic() + _ANSWER_S
-        while (left := end - system.monotonic()) > 0:
-            if (line := self._read(left)) and re.fullmatch(answer, line):
+        while system.monotonic() < end:
+            if (line := self._read_line(end)) and re.fullmatch(answer, line):
                 return line
         return ""
 

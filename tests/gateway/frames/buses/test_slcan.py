@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from canvhal.gateway.frames.buses.opening import on_interface
+from canvhal.gateway.frames.buses.slcan import Slcan
 from tests.support.buses import described, opened
 from tests.support.cars import Car
 from tests.support.live import DBC, DRIVE, PROFILE, Watcher
@@ -79,6 +80,23 @@ def test_receiving_is_said_only_after_a_frame(caplog):
         assert "receiving" not in caplog.text.replace("test_receiving", "")
         adapter.frame = "t1230"
         wait_until(lambda: f"{adapter.path}: receiving" in caplog.text)
+
+
+@pytest.mark.parametrize(
+    ("lines", "payloads", "lost"),
+    [
+        pytest.param("t10010A z \a Z T0000010010B r1008", ["0a", "0b", ""], 0, id="answers between frames"),
+        pytest.param(f"d1009{'11' * 12} B000001009{'22' * 12}", ["11" * 12, "22" * 12], 0, id="FD"),
+        pytest.param("t10020A0B t1002FFEEDD t1002FF t1002Ft10020102 t10020C0D", ["0a0b", "0c0d"], 3, id="joined"),
+        pytest.param("t10010AEA5F t10010B0000 t1001FF t10010C0001", ["0b", "0c"], 2, id="with times"),
+    ],
+)
+def test_none_means_empty_and_only_whole_lines_are_frames(lines, payloads, lost):
+    losses = []
+    with Slcan("loop://", lambda: losses.append(1), sleep_after_open=0) as device:
+        device.serialPortOrig.write(lines.replace(" ", "\r").encode() + b"\r")
+        assert [each.data.hex() for each in iter(lambda: device.recv(0), None)] == payloads
+    assert len(losses) == lost
 
 
 @pytest.mark.slow
