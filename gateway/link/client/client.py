@@ -60,9 +60,12 @@ class Client:
     def wait_connected(self, timeout: float | None = None) -> Self:
         if timeout is None:  # ssh may ask for a password
             timeout = 60 if self.endpoint.kind == "ssh" else 5
+        end = system.monotonic() + timeout
         with self._changed:
-            if not self._changed.wait_for(lambda: self.session.is_connected, timeout):
-                raise LinkError(f"{self.endpoint.text}: {self.session.problem}")
+            while not self.session.is_connected:
+                if (left := end - system.monotonic()) <= 0:
+                    raise LinkError(f"{self.endpoint.text}: {self.session.problem}")
+                self._changed.wait(min(left, 0.1))  # Windows hears no Ctrl-C during a wait
         return self
 
     @property

@@ -32,6 +32,8 @@ _BITS_PER_BYTE = 10
 _MAX_WRITES_PER_TURN = 16
 # A read that gives less than this has left nothing behind.
 _SHORT_READ = 1024
+# After a turn this late, a COM port's thread needs time to fetch what its driver has kept meanwhile.
+_STALL_NS, _SETTLE_NS = 200_000_000, 100_000_000
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +105,7 @@ class Server:
         self._connections: list[_Connection] = []
         # Serial devices that are absent, and why.
         self.absent: dict[Endpoint, str] = {}
-        self._reopen_ns = 0
+        self._reopen_ns = self._settled_ns = 0
         endpoints = list(endpoints)
         if len(endpoints) > MAX_ENDPOINTS:
             raise CanvhalError(f"a gateway serves on at most {MAX_ENDPOINTS} endpoints")
@@ -174,12 +176,17 @@ class Server:
         """Call with the engine brought up to now, so that no answer is stale."""
         # `readable` was found at some time between the two turns.
         looked_ns, self._previous_ns = self._previous_ns, now_ns
+        if now_ns - looked_ns > _STALL_NS:
+            self._settled_ns = now_ns + _SETTLE_NS
         for connection in self._connections[:]:
             try:
+                emptied_ns = connection.emptied_ns
                 if connection.stream.descriptor in readable:
                     now_ns = connection.receive(now_ns)
                 else:
                     connection.emptied_ns = looked_ns
+                if looked_ns < self._settled_ns and not connection.stream.is_polled_for_room:
+                    connection.emptied_ns = emptied_ns
                 connection.send(now_ns)
                 if connection.session.is_open and not connection.unsent:
                     connection.active_ns = now_ns

@@ -1,6 +1,7 @@
 """A set that may have waited too long is refused, whatever it waited in."""
 
 import struct
+from unittest.mock import Mock
 
 import pytest
 
@@ -9,7 +10,10 @@ from canvhal.gateway.engine.rules.stored import Settings
 from canvhal.gateway.link import framing, schema, wire
 from canvhal.gateway.link.client.session import ClientSession
 from canvhal.gateway.link.server.hub import Hub, documents_of
+from canvhal.gateway.link.server.server import Server
 from canvhal.gateway.link.server.session import Session
+from canvhal.gateway.link.transports import streams
+from canvhal.gateway.link.transports.endpoint import parse_endpoint
 from canvhal.gateway.profile.cache import load_plan
 
 MS = 1_000_000
@@ -30,13 +34,23 @@ SET = message(wire.SET, {"request": 1, "property": DISTANCE_DISPLAY_UNITS, "area
 
 
 @pytest.fixture
-def session():
+def hub():
     plan = load_plan("demo")
     engine = Engine(plan)
     Settings(engine, None, lambda text: None)
     hub = Hub("demo", documents_of(plan), engine)
     hub.start(0)
+    return hub
+
+
+@pytest.fixture
+def session(hub):
     return Session(hub)
+
+
+def status_in(output):
+    answers = framing.Deframer().feed(output)
+    return next(struct.unpack_from("<10xI", each)[0] for each in answers if each[1] == wire.RESULT)
 
 
 def status_after(session, *arrivals):
@@ -45,8 +59,7 @@ def status_after(session, *arrivals):
     for milliseconds, data, *since in arrivals:
         session.output(milliseconds * MS)
         session.receive(data, milliseconds * MS, *(each * MS for each in since))
-    answers = framing.Deframer().feed(session.output(milliseconds * MS))
-    return next(struct.unpack_from("<10xI", each)[0] for each in answers if each[1] == wire.RESULT)
+    return status_in(session.output(milliseconds * MS))
 
 
 @pytest.mark.parametrize(
@@ -80,3 +93,15 @@ def test_a_client_whose_answer_is_lost_does_not_say_that_the_set_failed(session)
     session.receive(client.output(10**9), 10**9)
     client.output(2 * 10**9)
     assert statuses == [UNKNOWN]
+
+
+@pytest.mark.parametrize(("turns", "status"), [([1000, 1001, 1002], TRY_AGAIN), (range(1000, 1300, 50), OK)])
+def test_a_com_port_is_not_empty_just_because_its_thread_stood_still_too(hub, monkeypatch, turns, status):
+    arriving, answers = [SET, message(wire.HELLO, {"client_ns": 0})], bytearray()
+    port = Mock(descriptor=9, baud=None, is_polled_for_room=False, read=arriving.pop)
+    port.write = lambda data: answers.extend(data) or len(data)
+    monkeypatch.setattr(streams, "open_serial", lambda _: port)
+    server = Server(hub, [parse_endpoint("/dev/null")], 0)
+    for milliseconds, readable in [(0, []), (1, [9]), *((each, []) for each in turns), (turns[-1] + 1, [9])]:
+        server.serve(readable, milliseconds * MS)
+    assert status_in(bytes(answers)) == status
