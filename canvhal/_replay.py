@@ -32,12 +32,13 @@ def load_profile(name_or_path: str | PathLike[str]) -> Profile:
 def replay(
     log: str | PathLike[str], profile: Profile | str | PathLike[str], *, rate: float | None = None
 ) -> Iterator[Value]:
-    """The values that `canvhal replay` prints. What could not be read of the log comes as warnings."""
+    """The values that `canvhal replay` prints. A log that is partly unreadable, or fits nothing, gives warnings."""
     import warnings
 
     from canvhal.gateway.frames.logs.opening import names_in, open_log
     from canvhal.gateway.frames.replay import Replay
     from canvhal.gateway.vhal.labels import labeller
+    from canvhal.host_tools.replay.summary import mismatch_lines
 
     if rate is not None and not 0.001 <= rate <= 100:
         raise CanvhalError("the rate must be from 0.001 to 100 Hz")
@@ -54,5 +55,5 @@ def replay(
         for _ in running.steps(keep, rate):
             yield from batch
             batch.clear()
-        for warning in running.warnings():
+        for warning in running.warnings() + mismatch_lines(running, None if log == "-" else fspath(log)):
             warnings.warn(warning, stacklevel=2)

@@ -15,6 +15,7 @@ from canvhal.gateway.errors import CanvhalError
 NAME = {"win32": "Windows", "darwin": "macOS"}.get(sys.platform, "Linux")
 IS_LINUX, IS_WINDOWS = NAME == "Linux", NAME == "Windows"
 A_SERIAL_PORT = {"Linux": "/dev/ttyUSB0", "Windows": "COM7", "macOS": "/dev/cu.usbserial-10"}[NAME]
+AN_INTERFACE = "can0" if IS_LINUX else "pcan:PCAN_USBBUS1"
 # Its input and its output, wherever the standard streams go.
 TERMINAL = ("CONIN$", "CONOUT$") if IS_WINDOWS else ("/dev/tty", "/dev/tty")
 # Without it, Windows puts a CR before each LF.

@@ -37,6 +37,7 @@ def _with_local_examples(text: str | None) -> str | None:
     if system.IS_LINUX or not text:
         return text
     text = re.sub(r"/dev/tty(USB|ACM)0|(?<=--serve )/dev/serial0", system.A_SERIAL_PORT, text)
+    text = re.sub(r"\bv?can(\d)\b", lambda found: f"pcan:PCAN_USBBUS{int(found[1]) + 1}", text)
     return text if system.has("Unix sockets") else re.sub(r"(pty|unix):/tmp/\S+", "tcp://127.0.0.1:9000", text)
 
 

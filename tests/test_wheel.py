@@ -50,6 +50,11 @@ def test_it_installs_one_name(tmp_path):
     assert "2 passed" in result.stdout, result.stdout + result.stderr
 
 
+def test_it_runs_without_its_script_on_the_path(tmp_path):
+    said = subprocess.check_output([sys.executable, "-m", "canvhal", "--version"], cwd=tmp_path, text=True)
+    assert said.startswith("canvhal 0.")
+
+
 @pytest.mark.slow
 def test_the_editable_install_is_a_plain_folder_with_one_name(tmp_path):
     """Only that can be followed by tools that do not run Python, such as mypy."""

@@ -39,7 +39,8 @@ def command(
 
     buses = [named_bus(name, bitrate) for name in interfaces or ()] or (load_plan(profile)["buses"] if profile else [])
     if not 0 < len(buses) <= 16:
-        raise CanvhalError("name 1 to 16 interfaces, as in `canvhal record can0 -o drive.log`, or give --profile")
+        example = f"canvhal record {system.AN_INTERFACE} -o drive.log"
+        raise CanvhalError(f"name 1 to 16 interfaces, as in `{example}`, or give --profile")
     check_drivers_here(buses)
     recorder = Recorder(output, [bus["interface"] for bus in buses], parse_size(max_size), keep)
     with ExitStack() as stack:

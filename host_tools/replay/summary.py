@@ -72,8 +72,15 @@ def _likely_cause(replay: Replay, path: str | None) -> str:
     )
 
 
+def mismatch_lines(replay: Replay, path: str | None) -> list[str]:
+    """One line if nothing matched. `path` names a log that can be read again, to look for the cause."""
+    counts = replay.counts()
+    if counts.frames and not counts.mapped and replay.pipeline.plan["messages"]:
+        return [f"Nothing in the log matches the profile. {_likely_cause(replay, path)}"]
+    return []
+
+
 def summary_lines(replay: Replay, path: str | None = None) -> list[str]:
-    """`path` names a log that can be read again, to look for the cause if nothing matched."""
     counts, decoder, lines = replay.counts(), replay.pipeline.decoder, replay.warnings()
     if jumps := decoder.native.jumps_back:
         lines.append(f"The log's clock jumped back {jumps} time{'s' * (jumps > 1)}; time was carried on.")
@@ -93,6 +100,4 @@ def summary_lines(replay: Replay, path: str | None = None) -> list[str]:
         f"{counts.frames} frames read in {decoder.now_ns / 1e9:.2f} s of log time: "
         f"{counts.mapped} mapped, {counts.unknown} unknown, {counts.rejected} rejected{extra}"
     )
-    if counts.frames and not counts.mapped and replay.pipeline.plan["messages"]:
-        lines.append(f"Nothing in the log matches the profile. {_likely_cause(replay, path)}")
-    return lines
+    return lines + mismatch_lines(replay, path)

@@ -7,10 +7,12 @@ from contextlib import closing
 import platformdirs
 import pytest
 from platformdirs.macos import MacOS
+from typer.testing import CliRunner
 
 from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.link.transports.endpoint import check_possible_here, parse_endpoint
+from canvhal.host_tools import cli
 
 
 @pytest.fixture
@@ -56,6 +58,13 @@ def test_a_com_port_is_one_on_windows_and_refused_on_linux(text, monkeypatch):
     monkeypatch.setattr(system, "IS_WINDOWS", True)
     check_possible_here(endpoint := parse_endpoint(text))
     assert (endpoint.kind, endpoint.path) == ("serial", "COM7" if "7" in text else "COM12")
+
+
+@pytest.mark.parametrize("command", ["record", "run", "learn"])
+def test_help_names_no_socketcan_interface_where_there_is_none(command, mac, monkeypatch):
+    monkeypatch.setattr(cli, "system", mac)
+    text = CliRunner().invoke(cli.build_app(command), [command, "--help"]).output
+    assert "pcan:PCAN_USBBUS1" in text and "can0" not in text
 
 
 def test_a_bell_that_nobody_answers_never_blocks():

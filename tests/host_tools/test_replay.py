@@ -10,6 +10,7 @@ import can
 import pytest
 from typer.testing import CliRunner
 
+from canvhal import replay as replay_in_python
 from canvhal.host_tools.cli import build_app
 from canvhal.host_tools.replay.plain import replay_if_plain
 from tests.support.cars import Car, candump_text
@@ -54,6 +55,11 @@ def replay(car, *arguments, **options):
 
 def series(result, name):
     return [(round(each["t"], 3), each["value"]) for each in json_lines(result.stdout) if each["property"] == name]
+
+
+def test_the_api_warns_of_a_log_that_fits_nothing(car):
+    with pytest.warns(UserWarning, match="Nothing in the log matches the profile. It has none of the profile's ids"):
+        list(replay_in_python(write_log(car), "toyota-rav4"))
 
 
 def test_a_window_starts_with_the_values_of_that_time(car):
