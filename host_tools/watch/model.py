@@ -59,7 +59,7 @@ class Row:
             or not (is_amount or self.config["unit"])
         )
 
-    def note_state_ended(self, by: Event) -> None:
+    def note_state_ended(self, by: Event, now_ns: int) -> None:
         old = self.event
         if not self.is_state or self.config["is_event"] or old is None or old.value == by.value:
             return
@@ -67,7 +67,8 @@ class Row:
             name = re.sub(r"^GEAR_(?=\D)", "", shown_value(old.value, old.label, ""))  # the column is narrow
             self.states.appendleft((name, by.time_ns))
         elif self.states:  # the wait for the first value is no gap
-            self.states.appendleft(("unavailable", by.time_ns))
+            # After a lost link, the value bears a time from the gap's start.
+            self.states.appendleft(("unavailable", now_ns))
 
     def past(self, now_ns: int, width: int) -> str:
         """Such as "was NEUTRAL 9.5s ago ← REVERSE ← PARK", with as many whole parts as fit."""
@@ -89,7 +90,8 @@ class Row:
     def text(self) -> str:
         event = self.event
         if event is None or event.status_code:
-            return printable(event.reason.rpartition(": ")[2]) if event else ""
+            cause = event.reason.rpartition(": ")[2] if event else ""
+            return printable(cause if "(" in cause else cause.removesuffix(")"))  # a deeper cause is in brackets
         return dashboard_value(self.config, event.value, event.label)
 
     def text_within(self, width: int) -> str:
@@ -138,7 +140,7 @@ class Model:
                     self.input_events.append(event)
                 if row.config["is_event"] or (row.event and row.event.value != event.value):
                     row.changed_ns = now_ns
-                row.note_state_ended(event)
+                row.note_state_ended(event, now_ns)
                 row.event = event
                 row.arrivals.append(event.time_ns)
         if now_ns >= self._trend_ns:

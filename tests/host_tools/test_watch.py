@@ -184,6 +184,11 @@ def test_the_trend_of_a_state_names_the_earlier_ones():
     paused = model.snapshot().rows[gear.key]
     assert tell(4, None) == "was DRIVE 2.0s ago ← PARK" and gear.text_within(20) == "silent"
     assert tell(5, 8, "GEAR_DRIVE") == "was unavailable 2.0s ago ← DRIVE ← PARK"
+    tell(6, None)
+    model.take([Event(6 * second + 1, gear.name, *gear.key, 0, 8, "GEAR_DRIVE")], 66 * second)  # a link that is back
+    assert gear.past(67 * second, 24) == "was unavailable 1.0s ago"
+    model.take([Event(0, gear.name, *gear.key, 1, None, None, "raw value 15 is not in the map (A.B: never seen)")], 0)
+    assert gear.text == "never seen"
     assert paused.past(63 * second, 14) == "was PARK 60s"
     assert all(rows[name].is_state for name in ("TURN_SIGNAL_STATE", "NIGHT_MODE", "DOOR_POS", "EVS_SERVICE_REQUEST"))
     assert not any(rows[name].is_state for name in ("PERF_VEHICLE_SPEED", "WHEEL_TICK", "HVAC_TEMPERATURE_SET"))
