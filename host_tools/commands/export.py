@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -50,7 +51,11 @@ def android(
     try:
         settings = HeadUnit.model_validate(stored | given)
     except ValidationError as error:
-        raise CanvhalError("\n".join(f"--{each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
+        problems = {each["loc"][0]: each["msg"] for each in error.errors()}
+        if "device" in problems:
+            advice = " Git Bash rewrites such a path unless MSYS_NO_PATHCONV=1." * ("MSYSTEM" in os.environ)
+            problems["device"] = f"give the head unit's own port, such as /dev/ttyS1, not {device!r}.{advice}"
+        raise CanvhalError("\n".join(f"--{key}: {problem}" for key, problem in problems.items())) from None
     files, hidden = export_files(plan, settings, allow_transmit)
     for note in write_export(folder, files) + versions.notes(settings):
         say(note)

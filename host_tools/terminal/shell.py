@@ -29,6 +29,8 @@ def expanded(arguments: list[str]) -> list[str]:
         return arguments
     words = list[str]()
     for before, word in zip(["", *arguments], arguments, strict=False):
+        if word == "/?":
+            word = "--help"
         if re.match(r"~($|[/\\])", word):
             word = os.path.expanduser(word)
         if '"' in word and os.path.isdir(folder := word.partition('"')[0]):

@@ -4,10 +4,12 @@ import shutil
 from hashlib import sha256
 
 import pytest
+from typer.testing import CliRunner
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.android_export import tree
 from canvhal.host_tools.android_export.folder import write_export
+from canvhal.host_tools.cli import build_app
 from tests.support.export import EVERYTHING, exported
 from tests.support.tools import ROOT
 
@@ -132,3 +134,12 @@ def test_a_checkout_with_crlf_and_finders_files_gives_the_same(tmp_path, monkeyp
 
 def test_nothing_needs_a_mode_that_windows_cannot_set():
     assert not [name for name, text in exported(**EVERYTHING).items() if text.startswith("#!")]
+
+
+@pytest.mark.parametrize("device", ["COM3", "C:/Program Files/Git/dev/ttyS1"])
+def test_the_laptops_port_is_no_device_of_the_head_unit(tmp_path, monkeypatch, device):
+    monkeypatch.setenv("MSYSTEM", "MINGW64")
+    words = ["export", "android", "-p", "demo", "--device", device, str(tmp_path / "out")]
+    said = str(CliRunner().invoke(build_app("export"), words).exception)
+    assert said.startswith("--device: give the head unit's own port") and "MSYS_NO_PATHCONV" in said
+    assert not (tmp_path / "out").exists()

@@ -13,6 +13,7 @@ from canvhal.host_tools.terminal.shell import command_line, expanded
         ("init --dbc *.log -o *.log", "init --dbc a[1].log --dbc B.log -o *.log"),
         ("replay ~/x ~x $HOME %HOME%", "replay /home/me/x ~x $HOME %HOME%"),
         ("run --serve COM7?baud=9600 --interface hs=slcan:COM3?silent", None),
+        ("replay /?", "replay --help"),
         ("learn slcan:COM3?silent", None),
         ("set COM7 INFO_MAKE *", None),
     ],
