@@ -169,12 +169,14 @@ def test_a_damaged_release_can_be_left_and_is_never_gone_back_to(card, source, m
         assert (home / "trial").read_text() == ""  # it is checked, with nothing to fall back on
 
 
-def test_a_damaged_earlier_release_is_not_switched_to(card, source):
+def test_a_damaged_earlier_release_is_not_switched_to(card, source, monkeypatch):
     for name in ("old", "new"):
         (card / "opt/canvhal/trial").unlink(missing_ok=True)
         Agent(Disk(card, False)).install(source(name))
     (card / "opt/canvhal/releases/old/release.json").write_text("{")
     assert (Agent(Disk(card, False)).rollback(), release(card)["id"]) == (2, "new")
+    monkeypatch.setattr(Agent, "_start", lambda self, replaced: "it failed")
+    assert (Agent(Disk(card, False)).confirm(), release(card)["id"]) == (1, "new")
 
 
 def test_an_update_that_stops_after_any_step_leaves_a_whole_release(card, tmp_path, source, monkeypatch):

@@ -78,7 +78,7 @@ def port(pi):
 def test_the_checklist_has_the_commands_that_are_walked_here():
     blocks = "".join(re.findall(r"(?s)```sh\n(.*?)```", (ROOT / "docs/pi.md").read_text()))
     lines = [line.partition("#")[0].strip() for line in blocks.splitlines()]
-    assert tuple(line for line in lines if not line.startswith("pip ")) == DOCUMENTED
+    assert tuple(lines) == DOCUMENTED
 
 
 class FirstDay:
