@@ -33,7 +33,9 @@ class Card:
     def install(self, name, gadget=False, overlays=()):
         (self.folder / name).mkdir()
         boot = {"overlays": overlays, "uart": True, "gadget": gadget}
-        (self.folder / name / "release.json").write_text(json.dumps({"id": name, "boot": boot, "devices": {}}))
+        (self.folder / name / "release.json").write_text(
+            json.dumps({"id": name, "profile": name, "boot": boot, "devices": {}})
+        )
         assert self.agent.install(self.folder / name) == 0
 
     def boot(self):
