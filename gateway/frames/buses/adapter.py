@@ -52,6 +52,8 @@ class PythonCanBus(LiveBus):
         self._lost = 0
         # Every frame that is still to be read came after this.
         self._emptied_ns = 0
+        # When the driver first ran dry after a backlog.
+        self._dry_ns = 0
         self._emptied = threading.Condition()
         # Short where someone may be waiting to catch up.
         self._wait_s = 0.005 if may_send else 0.1
@@ -71,8 +73,11 @@ class PythonCanBus(LiveBus):
         import can
 
         channel, options, *_ = self._settings
-        if self.bus["driver"] != "slcan":
-            return can.Bus(channel, self.bus["driver"], ignore_config=True, **options)
+        if (driver := self.bus["driver"]) != "slcan":
+            try:
+                return can.Bus(channel, driver, ignore_config=True, **options)
+            except NameError as error:  # how Kvaser's fails without its library
+                raise OSError(f"the maker's driver for {driver} is not installed") from error
         from canvhal.gateway.frames.buses.slcan import Slcan
 
         return Slcan(self.bus["interface"], self._note_a_loss, **options)
@@ -128,21 +133,29 @@ class PythonCanBus(LiveBus):
         looks = (device.recv(wait_s if wait_s and not look else -1) for look in range(_LOOKS))
         return next(filter(None, looks), None)
 
+    def _note_dry(self, time_ns: int) -> None:
+        """All that the driver had at that time has been delivered."""
+        if time_ns - self._emptied_ns >= _BACKLOG_NS:
+            if self._dry_ns <= self._emptied_ns or time_ns - self._dry_ns >= _BACKLOG_NS:
+                self._dry_ns = time_ns
+            if time_ns - self._dry_ns < _SETTLE_NS:
+                return
+        with self._emptied:
+            self._emptied_ns = time_ns
+            self._emptied.notify_all()
+
     def _receive(self, device: "can.BusABC") -> None:
-        message, dry_ns = None, 0
+        message = None
         while not self._is_closed.is_set():
             before_ns = system.monotonic_ns()
             message = self._next(device, self._wait_s if message is None else 0)
+            # On a busy bus, an slcan port has something new at each look, though nothing is left behind.
+            dry_ns = before_ns if message is None else getattr(device, "dry_ns", 0)
+            if dry_ns > self._emptied_ns:
+                self._note_dry(dry_ns)
             if message is None:
-                if before_ns - self._emptied_ns >= _BACKLOG_NS:
-                    if dry_ns <= self._emptied_ns or before_ns - dry_ns >= _BACKLOG_NS:
-                        dry_ns = before_ns
-                    if before_ns - dry_ns < _SETTLE_NS:
-                        continue
-                with self._emptied:
-                    self._emptied_ns = before_ns
-                    self._emptied.notify_all()
-            elif not message.is_rx:
+                continue
+            if not message.is_rx:
                 self.echoes += 1
             else:
                 now_ns = system.monotonic_ns()

@@ -42,7 +42,9 @@ class LiveBus:
 
     def _log(self, level: int, text: str) -> None:
         if not self._sink.is_quiet:
-            log.log(level, "%s: %s", self.bus["interface"], text, stacklevel=2)  # the rate limit is for each place
+            name = self.bus["interface"]
+            name = f"{self.bus['driver']}:{name}" if name.isdigit() else name
+            log.log(level, "%s: %s", name, text, stacklevel=2)  # the rate limit is for each place
 
     def _note(self, problem: str, is_final: bool = False) -> None:
         if problem != self.problem:

@@ -25,6 +25,8 @@ _FRAME = re.compile(r"(?:[trdb]H{3}|[TRDBx]H{8})(H)(H*)\r".replace("H", "[0-9A-F
 _FRAME_KINDS = "trdbTRDBx"
 # Windows' driver would hold 4 KiB, a tenth of a second of a car's bus.
 _DRIVER_BUFFER = 1 << 20
+# A port that offers less than this holds nothing back.
+_SHORT_READ = 2048
 _LAWICEL, _CANABLE = r"V[0-9A-Fa-f]{4}\r", r".*(?i:canable|cantact|github\.com).*\r"
 _STOCK, _FIRST_CANABLE = r"normaldotcom|linklayer", r"canable-fw|cantact-fw"
 _WAY_OUT = (
@@ -45,6 +47,8 @@ class Slcan(slcanBus):
         """`listen_only` may be "M1", for a firmware on which the user knows that to work."""
         self._silence = options.get("listen_only", False)
         self._on_loss = on_loss
+        # Every line that came before this has been given out. The other becomes so once the buffer is used up.
+        self.dry_ns = self._fetched_ns = 0
         # How many digits this firmware puts after the data, and how many the latest line had.
         self._usual_surplus = self._latest_surplus = 0
         self._settings = []
@@ -99,8 +103,10 @@ class Slcan(slcanBus):
             return line
 
     def _read_bytes(self) -> bytes:
-        port = self.serialPortOrig
-        if (waiting := port.in_waiting) or not system.IS_WINDOWS:
+        port, self.dry_ns, now_ns = self.serialPortOrig, self._fetched_ns, system.monotonic_ns()
+        if (waiting := port.in_waiting) < _SHORT_READ:
+            self._fetched_ns = now_ns
+        if waiting or not system.IS_WINDOWS:
             return bytes(port.read(max(1, waiting)))
         time.sleep(0.001)  # Wine takes a read that times out for a failure
         return b""
