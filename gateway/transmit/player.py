@@ -56,6 +56,7 @@ class Player:
                 raise CanvhalError(f"cannot open {interface}: {problem}")
             self._close_bus = stack.pop_all().close
         self._outlet = outlet_of(self._bus)
+        self.cautions = self._bus.cautions
 
     def received(self) -> Iterator[Frame]:
         """What other nodes have sent since the last call."""

@@ -6,6 +6,7 @@ from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.options import (
+    BitrateOption,
     ChannelOption,
     FormatOption,
     OptionalProfileOption,
@@ -40,6 +41,7 @@ def command(
     allow_transmit: Annotated[
         bool, typer.Option("--allow-transmit", help="Let --onto use an interface that is not virtual.")
     ] = False,
+    bitrate: BitrateOption = None,
 ) -> None:
     """Turn CAN logs into property values, or play them onto a bus.
 
@@ -65,7 +67,9 @@ def command(
 
         if channel:
             say("--channel does nothing with --onto. To play one channel, write --onto CHANNEL=INTERFACE.")
-        return play(logs, onto, allow_transmit, speed or 1, window, loop)
+        return play(logs, onto, allow_transmit, speed or 1, window, loop, bitrate)
+    if bitrate:
+        raise CanvhalError("--bitrate is for the adapter of --onto")
     if profile is None:
         raise CanvhalError("give --profile. `canvhal profiles` lists the built-in ones, and `canvhal init` drafts one.")
 

@@ -28,15 +28,25 @@ def frames_in_a_row(paths: list[str], warnings: dict[str, None]) -> Iterator[tup
             offset_ns = now_ns + BETWEEN_LOGS_NS
 
 
-def play(paths: list[str], targets: list[str], allow_transmit: bool, speed: float, window: Window, loop: bool) -> None:
+def play(
+    paths: list[str],
+    targets: list[str],
+    allow_transmit: bool,
+    speed: float,
+    window: Window,
+    loop: bool,
+    bitrate: int | None,
+) -> None:
     """A target is CHANNEL=INTERFACE, or just INTERFACE for the first channel that has none."""
     warnings: dict[str, None] = {}
     sent = 0
     with ExitStack() as stack:
         pairs = [target.rpartition("=") for target in targets]
-        buses = {
-            name: stack.enter_context(closing(Player(name, allow_transmit))) for name in {each[2] for each in pairs}
-        }
+        names = {each[2] for each in pairs}
+        buses = {name: stack.enter_context(closing(Player(name, allow_transmit, bitrate))) for name in names}
+        for name, player in buses.items():
+            for caution in player.cautions:
+                say(f"{name}: {caution}")
         routes: dict[str, Player | None] = {channel: buses[name] for channel, _, name in pairs if channel}
         spare = [buses[name] for channel, _, name in pairs if not channel]
         while True:

@@ -5,9 +5,11 @@ import io
 import os
 import time
 from itertools import islice
+from unittest.mock import Mock
 
 import can
 import pytest
+from can.interfaces.virtual import VirtualBus
 from typer.testing import CliRunner
 
 from canvhal import replay as replay_in_python
@@ -165,6 +167,15 @@ def test_text_stays_text_in_csv_and_on_the_terminal(car):
 def test_playing_onto_what_may_be_a_car_needs_the_flag(car):
     assert "may be a car" in canvhal("replay", write_log(car), "--onto", "slcan:/nonexistent", status=2).stderr
     assert "32 frames played" in canvhal("replay", write_log(car), "--onto", "virtual:x", "--speed", 100).stderr
+
+
+@pytest.mark.parametrize("bitrate", [250000, None])
+def test_an_adapter_plays_at_the_bitrate_given_or_says_that_it_has_none(car, monkeypatch, bitrate):
+    monkeypatch.setattr(can, "Bus", opener := Mock(return_value=VirtualBus("onto")))
+    arguments = f"--onto ixxat:0 --allow-transmit --speed 1000 {f'--bitrate {bitrate}' * bool(bitrate)}".split()
+    result = CliRunner().invoke(build_app("replay"), ["replay", str(write_log(car)), *arguments])
+    assert "32 frames played" in result.stderr
+    assert (opener.call_args.kwargs.get("bitrate"), "no bitrate is given" in result.stderr) == (bitrate, not bitrate)
 
 
 def test_binary_logs_are_read_without_asammdf(tmp_path):
