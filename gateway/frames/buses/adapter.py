@@ -50,6 +50,7 @@ class PythonCanBus(LiveBus):
         # How many of its own frames the adapter has handed back, and when another node was last heard.
         self.echoes = self.heard_ns = 0
         self._lost = 0
+        self._is_bell_owed = False
         # Every frame that is still to be read came after this.
         self._emptied_ns = 0
         # When the driver first ran dry after a backlog.
@@ -67,7 +68,10 @@ class PythonCanBus(LiveBus):
         ring.push(frame)
         if copy and not frame.flags & BUS_DOWN:
             copy.push(frame)
-        bell.ring()
+        # Once for all the lines of one read: on Windows, waking the loop costs more than a frame does.
+        self._is_bell_owed = not frame.flags & BUS_DOWN and getattr(self.device, "has_a_line", False)
+        if not self._is_bell_owed:
+            bell.ring()
 
     def _open(self) -> "can.BusABC":
         import can
@@ -154,6 +158,9 @@ class PythonCanBus(LiveBus):
             if dry_ns > self._emptied_ns:
                 self._note_dry(dry_ns)
             if message is None:
+                if self._is_bell_owed:
+                    self._is_bell_owed = False
+                    self._sink.bell.ring()
                 continue
             if not message.is_rx:
                 self.echoes += 1

@@ -78,6 +78,10 @@ class Slcan(slcanBus):
                 self._on_loss()
         return None
 
+    @property
+    def has_a_line(self) -> bool:
+        return b"\r" in self._buffer
+
     def _is_whole(self, line: str) -> bool:
         """A full buffer joins one line's start to another's end, and python-can would take that for data."""
         if not (found := _FRAME.fullmatch(line)):

@@ -1,10 +1,12 @@
 """slcan adapters, against models of their firmware."""
 
 import logging
+import os
 from contextlib import contextmanager
 
 import pytest
 
+from canvhal.gateway import system
 from canvhal.gateway.frames.buses.opening import on_interface
 from canvhal.gateway.frames.buses.slcan import Slcan
 from tests.support.buses import described, opened
@@ -71,6 +73,14 @@ def test_half_a_line_from_an_earlier_program_does_not_keep_it_acknowledging():
     with on(adapter, bitrate=250000) as live:
         wait_until(lambda: live.heard_ns and adapter.openings)
         assert (adapter.mode, adapter.kilobits) == ("silent", 250)
+
+
+@pytest.mark.parametrize("after", ["", "z\r", "t10\r", "t10"])
+def test_the_loop_is_woken_whatever_follows_the_last_frame(after):
+    bus = described("slcan", options={"sleep_after_open": 0})
+    with Lawicel(frame=None) as adapter, opened(bus | {"interface": adapter.path}) as live:
+        os.write(adapter._near, f"t100101\rt100102\r{after}".encode())
+        assert system.wait_for([live._sink.bell.descriptor], [], 30)
 
 
 def test_receiving_is_said_only_after_a_frame(caplog):
