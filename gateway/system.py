@@ -2,7 +2,6 @@
 
 import os
 import select
-import socket
 import sys
 import time
 from contextlib import suppress
@@ -139,6 +138,8 @@ class Bell:
     """Lets another thread end a wait for `descriptor`. It never blocks. Windows can wait only for sockets."""
 
     def __init__(self) -> None:
+        import socket  # here, as it would slow the start of a replay by a tenth
+
         self._sockets = socket.socketpair() if IS_WINDOWS else None
         if self._sockets:
             self._sockets[1].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -14,7 +14,6 @@ from canvhal.gateway.vhal import codes
 from canvhal.gateway.vhal.catalogue import area_name
 from canvhal.gateway.vhal.events import Event, status_name
 from canvhal.gateway.vhal.labels import has_labels, labeller
-from canvhal.host_tools.terminal.familiar import familiar_values
 from canvhal.host_tools.terminal.formats import Format
 
 # Takes the time in nanoseconds, the status, the value and the reason for its absence.
@@ -45,6 +44,8 @@ def shown_value(value: Any, label: str | None, unit: str) -> str:
 
 def dashboard_value(config: Config, value: Any, label: str | None) -> str:
     """As `shown_value`, and then in the units that people read."""
+    from canvhal.host_tools.terminal.familiar import familiar_values  # a replay starts sooner without it
+
     others = [] if label else familiar_values(config, value)
     return shown_value(value, label, config["unit"]) + f" ({', '.join(others)})" * bool(others)
 
