@@ -1,5 +1,6 @@
 import functools
 import os
+import signal
 import tempfile
 import time
 from pathlib import Path
@@ -20,6 +21,9 @@ settings.register_profile(
     phases=[Phase.generate],
     report_multiple_bugs=False,
 )
+# A shell starts a background job with Ctrl-C ignored, and the commands under test would inherit that.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 FUZZ_SECONDS = int(os.environ.get("CANVHAL_FUZZ_SECONDS", 0))
 settings.load_profile("long" if FUZZ_SECONDS else "seeded")
 
