@@ -14,7 +14,7 @@ def command(
         ReportFormat.table
     ),
 ) -> None:
-    """Print a property's current value, in each of its areas. The table gives its age in seconds.
+    """Print a property's current value, in each of its areas. The table gives a state's age in seconds.
 
     \b
     Examples:
@@ -31,7 +31,7 @@ def command(
     with Client(endpoint) as client:
         config = config_to_read(client.wait_connected().configs, name, f"the gateway at {client.endpoint.text}")
         printer = Printer(
-            Format.jsonl if style is ReportFormat.json else Format(style), is_dashboard=True, first_column="AGE"
+            Format.jsonl if style is ReportFormat.json else Format(style), is_dashboard=True, shows_ages=True
         )
         for area_id in [each["id"] for each in config["areas"]] if area is None else [find_area(config, area)]:
             status, event = client.get(config["id"], area_id)

@@ -50,8 +50,8 @@ def dashboard_value(config: Config, value: Any, label: str | None) -> str:
     return shown_value(value, label, config["unit"]) + f" ({', '.join(others)})" * bool(others)
 
 
-def table_header(first_column: str = "TIME") -> str:
-    return f"{first_column:>12}  {'PROPERTY':<28} {'AREA':<12} VALUE\n"
+def _table_header(shows_ages: bool) -> str:
+    return f"{'AGE' if shows_ages else 'TIME':>12}  {'PROPERTY':<28} {'AREA':<12} VALUE\n"
 
 
 def csv_text(text: str) -> str:
@@ -107,9 +107,11 @@ def _csv_maker(config: Config, area: int) -> LineMaker:
     return line
 
 
-def _table_maker(config: Config, area: int, is_dashboard: bool) -> LineMaker:
+def _table_maker(config: Config, area: int, is_dashboard: bool, shows_ages: bool) -> LineMaker:
     label_of = labeller(config["name"], config["labels"])
     middle = f"{printable(config['name']):<28} {area_name(config['id'], area):<12}"
+    # A sample bears the time at which it was asked for, however old its frame is.
+    is_age_unknown = shows_ages and config["change_mode"] == codes.CONTINUOUS
 
     def line(time_ns: int, status: int, value: Any, reason: str) -> str:
         if status:
@@ -118,6 +120,8 @@ def _table_maker(config: Config, area: int, is_dashboard: bool) -> LineMaker:
             text = dashboard_value(config, value, label_of(value))
         else:
             text = shown_value(value, label_of(value), config["unit"])
+        if is_age_unknown and not status:
+            return f"{'-':>12}  {middle} {text}\n"
         # A value from before the table's start is the one that held at its start.
         return f"{time_ns / 1e9 if time_ns > 0 else 0:12.3f}  {middle} {text}\n"
 
@@ -127,14 +131,14 @@ def _table_maker(config: Config, area: int, is_dashboard: bool) -> LineMaker:
 class Printer:
     """Collects lines, and writes them out at `flush`."""
 
-    def __init__(self, style: Format, is_dashboard: bool = False, first_column: str = "TIME") -> None:
-        """`is_dashboard` adds familiar units. It and `first_column` concern only a table."""
+    def __init__(self, style: Format, is_dashboard: bool = False, shows_ages: bool = False) -> None:
+        """`is_dashboard` adds familiar units. It and `shows_ages` concern only a table."""
         self.style = style
         self._maker_for: Callable[[Config, int], LineMaker] = {Format.jsonl: _jsonl_maker, Format.csv: _csv_maker}.get(
-            style, partial(_table_maker, is_dashboard=is_dashboard)
+            style, partial(_table_maker, is_dashboard=is_dashboard, shows_ages=shows_ages)
         )
         self._makers: dict[tuple[str, int], LineMaker] = {}
-        self.lines = [_HEADERS.get(style, table_header(first_column))]
+        self.lines = [_HEADERS.get(style, _table_header(shows_ages))]
 
     def maker(self, config: Config, area: int) -> LineMaker:
         key = config["name"], area

@@ -160,7 +160,10 @@ def test_readers_take_short_names_and_print_no_negative_time_and_set_never_guess
         bus.send(packed(256, car.frame(0, "Motion", Speed=20).data))
         got = wait_until(lambda: "20.000" in (result := run("get", "speed")).stdout and result)
         assert got.stderr == "Taking 'speed' as PERF_VEHICLE_SPEED.\n"
-        assert got.stdout.split()[0] == "AGE" and 0 < float(got.stdout.split()[4]) < 60
+        assert got.stdout.split()[4] == "-"
+        time.sleep(0.1)
+        words = run("get", "gear_selection").stdout.split()
+        assert words[0] == "AGE" and 0.05 < float(words[4]) < 60
         assert "20.000 m/s (72.0 km/h, 44.7 mph)" in got.stdout
         assert json_lines(run("get", "speed", "-f", "json").stdout)[0]["value"] == 20
         watched = run("watch", "--property", "gear_sel", "--duration", "1.5")
