@@ -37,6 +37,8 @@ class AdapterOutlet:
             is_fd=bool(frame.flags & FD) or len(frame.data) > 8,
             bitrate_switch=bool(frame.flags & BITRATE_SWITCH),
         )
+        if message.is_fd and self._bus.why_no_fd:
+            raise OSError(errno.EINVAL, f"it is a CAN FD frame, and {self._bus.why_no_fd}")
         try:
             device.send(message, timeout=0.01)
         except Exception as error:  # drivers raise all kinds

@@ -11,7 +11,7 @@ from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses import netlink
 from canvhal.gateway.frames.buses.live_bus import Sink
-from canvhal.gateway.frames.buses.opening import named_bus, open_bus
+from canvhal.gateway.frames.buses.opening import open_bus
 from canvhal.gateway.frames.buses.socketcan import SocketCanBus
 from canvhal.gateway.frames.ring import BUS_DOWN, ERROR, Frame, Ring
 from canvhal.gateway.plan import Bus
@@ -36,10 +36,9 @@ def _is_virtual(bus: Bus) -> bool:
 
 
 class Player:
-    def __init__(self, interface: str, allow_transmit: bool, bitrate: int | None = None) -> None:
-        """`interface` is a SocketCAN name, "fd:N", or DRIVER:CHANNEL for one of python-can's drivers."""
-        self.name = interface
-        bus = named_bus(interface, bitrate)
+    def __init__(self, bus: Bus, allow_transmit: bool) -> None:
+        """The bus's name is the interface as the user gave it."""
+        self.name = interface = bus["name"]
         try:
             if not (_is_virtual(bus) or allow_transmit):
                 raise CanvhalError(

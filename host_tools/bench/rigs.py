@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
+from canvhal.gateway.frames.buses.opening import second_node
 from canvhal.gateway.frames.pipeline import Pipeline
 from canvhal.gateway.frames.ring import Frame
 from canvhal.gateway.link import wire
@@ -104,7 +105,7 @@ class RealRig:
             for name, _, interface in (each.rpartition("=") for each in interfaces):
                 if (name := name or names[0]) not in names:
                     raise CanvhalError(f"the profile has no bus '{name}', only {', '.join(names)}")
-                opened = Player(interface, may_transmit, buses[names.index(name)]["bitrate"])
+                opened = Player(second_node(buses[names.index(name)], interface), may_transmit)
                 self._buses[names.index(name)] = stack.enter_context(closing(opened))
             self._client = stack.enter_context(Client(endpoint))
             self.configs = self._client.wait_connected().configs

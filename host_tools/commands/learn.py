@@ -6,7 +6,7 @@ import typer
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import say
-from canvhal.host_tools.terminal.options import BitrateOption
+from canvhal.host_tools.terminal.options import BitrateOption, DataBitrateOption
 from canvhal.host_tools.terminal.shell import command_line
 
 
@@ -20,6 +20,7 @@ def command(
         typer.Option("--dbc", metavar="PATH", help="A database, or a folder of them, to try first. May be repeated."),
     ] = None,
     bitrate: BitrateOption = None,
+    data_bitrate: DataBitrateOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the files of an earlier run.")] = False,
 ) -> None:
     """Teach the gateway a car that has no DBC: it asks for one thing at a time, and only listens to the bus.
@@ -50,7 +51,7 @@ def command(
             raise CanvhalError(f"{path} cannot be written, so nothing could be kept. Give another --output.")
     need_terminal()
 
-    session = Session(named_bus(interface, bitrate), output, dbc)
+    session = Session(named_bus(interface, bitrate, data_bitrate), output, dbc)
     try:
         session.run()
         if session.interrupted:

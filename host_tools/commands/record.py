@@ -6,7 +6,7 @@ import typer
 from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
 from canvhal.host_tools.terminal.console import say
-from canvhal.host_tools.terminal.options import BitrateOption, DurationOption, OptionalProfileOption
+from canvhal.host_tools.terminal.options import BitrateOption, DataBitrateOption, DurationOption, OptionalProfileOption
 
 
 def command(
@@ -18,6 +18,7 @@ def command(
     max_size: Annotated[str, typer.Option(metavar="SIZE", help="Start another file at this size.")] = "100M",
     keep: Annotated[int | None, typer.Option(metavar="N", min=1, help="Delete all but the newest N files.")] = None,
     bitrate: BitrateOption = None,
+    data_bitrate: DataBitrateOption = None,
     duration: DurationOption = None,
 ) -> None:
     """Record raw frames as a `candump -L` log, from the interfaces named or the profile's.
@@ -37,7 +38,11 @@ def command(
     from canvhal.gateway.service.daemon import log_to_standard_error
     from canvhal.host_tools.traffic.listening import listening
 
-    buses = [named_bus(name, bitrate) for name in interfaces or ()] or (load_plan(profile)["buses"] if profile else [])
+    buses = [named_bus(name, bitrate, data_bitrate) for name in interfaces or ()]
+    if profile and not buses:
+        if bitrate or data_bitrate:
+            say("The profile sets its buses' bitrates. To use those given, name the interfaces instead.")
+        buses = load_plan(profile)["buses"]
     if not 0 < len(buses) <= 16:
         example = f"canvhal record {system.AN_INTERFACE} -o drive.log"
         raise CanvhalError(f"name 1 to 16 interfaces, as in `{example}`, or give --profile")

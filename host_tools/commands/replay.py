@@ -8,6 +8,7 @@ from canvhal.host_tools.terminal.formats import Format
 from canvhal.host_tools.terminal.options import (
     BitrateOption,
     ChannelOption,
+    DataBitrateOption,
     FormatOption,
     OptionalProfileOption,
     PropertyOption,
@@ -42,6 +43,7 @@ def command(
         bool, typer.Option("--allow-transmit", help="Let --onto use an interface that is not virtual.")
     ] = False,
     bitrate: BitrateOption = None,
+    data_bitrate: DataBitrateOption = None,
 ) -> None:
     """Turn CAN logs into property values, or play them onto a bus.
 
@@ -67,9 +69,9 @@ def command(
 
         if channel:
             say("--channel does nothing with --onto. To play one channel, write --onto CHANNEL=INTERFACE.")
-        return play(logs, onto, allow_transmit, speed or 1, window, loop, bitrate)
-    if bitrate:
-        raise CanvhalError("--bitrate is for the adapter of --onto")
+        return play(logs, onto, allow_transmit, speed or 1, window, loop, bitrate, data_bitrate)
+    if bitrate or data_bitrate:
+        raise CanvhalError(f"{'--bitrate' if bitrate else '--data-bitrate'} is for the adapter of --onto")
     if profile is None:
         raise CanvhalError("give --profile. `canvhal profiles` lists the built-in ones, and `canvhal init` drafts one.")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
 from canvhal.gateway import system
+from canvhal.gateway.frames.buses.opening import named_bus
 from canvhal.gateway.frames.decoder import BETWEEN_LOGS_NS
 from canvhal.gateway.frames.logs.opening import frames_of, open_log
 from canvhal.gateway.frames.replay import LONGEST_PAUSE_NS, Window
@@ -36,14 +37,15 @@ def play(
     window: Window,
     loop: bool,
     bitrate: int | None,
+    data_bitrate: int | None,
 ) -> None:
     """A target is CHANNEL=INTERFACE, or just INTERFACE for the first channel that has none."""
     warnings: dict[str, None] = {}
     sent = 0
     with ExitStack() as stack:
         pairs = [target.rpartition("=") for target in targets]
-        names = {each[2] for each in pairs}
-        buses = {name: stack.enter_context(closing(Player(name, allow_transmit, bitrate))) for name in names}
+        named = {name: named_bus(name, bitrate, data_bitrate) for _, _, name in pairs}
+        buses = {name: stack.enter_context(closing(Player(bus, allow_transmit))) for name, bus in named.items()}
         for name, player in buses.items():
             for caution in player.cautions:
                 say(f"{name}: {caution}")

@@ -84,6 +84,7 @@ RateOption = Annotated[
     typer.Option(metavar="HZ", callback=_rate, help="Give continuous properties at this rate, not at each change."),
 ]
 BitrateOption = Annotated[int | None, typer.Option(min=1000, help="For drivers other than SocketCAN.")]
+DataBitrateOption = Annotated[int | None, typer.Option(min=1000, help="With --bitrate, for CAN FD.")]
 DurationOption = Annotated[float | None, typer.Option(metavar="SECONDS", callback=positive, help="Then stop.")]
 InterfaceOption = Annotated[list[str] | None, typer.Option(metavar=INTERFACE.metavar, help=INTERFACE.help)]
 DbcBusOption = Annotated[str | None, typer.Option("--dbc-bus", metavar="NAME", help="One bus of a file with several.")]

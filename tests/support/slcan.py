@@ -51,6 +51,7 @@ class Canable(_Firmware):
         super().__init__(**options)
         self._version, self._keeps_mode = version, keeps_mode
         self.kilobits, self.wants_silence = 125, False
+        self.sent = []
 
     def _obey(self, line):
         if line == "V":
@@ -58,7 +59,7 @@ class Canable(_Firmware):
         if line == "C":
             self.mode = None
         elif self.mode:
-            pass
+            self.sent.append(line)
         elif line == "O":
             self._open("silent" if self.wants_silence and self._keeps_mode else "normal")
         elif line.startswith("M"):

@@ -4,7 +4,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 from canvhal.gateway import system
-from canvhal.gateway.frames.buses.drivers import WITHOUT_WIRES, settings_for
+from canvhal.gateway.frames.buses.drivers import WITHOUT_WIRES, settings_for, why_no_fd
 from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
 from canvhal.gateway.frames.python_can import frame_of
 from canvhal.gateway.frames.ring import BUS_DOWN, Frame
@@ -46,6 +46,7 @@ class PythonCanBus(LiveBus):
         super().__init__(number, bus, sink)
         self._settings = settings_for(bus, may_send)
         self._caution(self._settings.cautions)
+        self.why_no_fd = why_no_fd(bus["driver"], self._settings)
         self.device: can.BusABC | None = None
         # How many of its own frames the adapter has handed back, and when another node was last heard.
         self.echoes = self.heard_ns = 0

@@ -24,6 +24,8 @@ _WITHOUT_FD = {
     *("canalystii", "cantact", "gs_usb", "iscan", "neousys"),
     *("nican", "robotell", "seeedstudio", "systec", "usb2can"),
 }
+# Unless they are opened for CAN FD, these send such a frame as a classic one, cut it short, or overrun a buffer.
+_FD_BY_OPTION = ("etas", "ixxat", "kvaser", "nixnet", "pcan", "vector")
 # These never turn their channel into a number.
 _NUMBERED = ("gs_usb", "ixxat", "neousys")
 # The clocks for which each takes a `timing`.
@@ -107,6 +109,15 @@ def _timing(bus: Bus, options: dict[str, Any], cautions: list[str]) -> dict[str,
         if abs(asked - given) > _POINT_TOLERANCE
     ]
     return timing
+
+
+def why_no_fd(driver: str, settings: Settings) -> str:
+    """Empty if the adapter may be given a CAN FD frame."""
+    if driver in _WITHOUT_FD:
+        return f"python-can has no CAN FD for {driver}"
+    if driver in _FD_BY_OPTION and not settings.options.get("fd"):
+        return "the adapter is set to classic CAN. Give the profile's bus a `data_bitrate`, or --onto a --data-bitrate"
+    return ""
 
 
 def settings_for(bus: Bus, may_send: bool) -> Settings:

@@ -1,6 +1,7 @@
 """Opens a bus with the driver that it names."""
 
 from canvhal.gateway import system
+from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses.adapter import PythonCanBus
 from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
 from canvhal.gateway.frames.buses.socketcan import SocketCanBus, Wanted
@@ -37,17 +38,24 @@ def on_interface(bus: Bus, interface: str) -> Bus:
     return bus | {"interface": interface}
 
 
-def named_bus(name: str, bitrate: int | None) -> Bus:
+def named_bus(name: str, bitrate: int | None, data_bitrate: int | None = None) -> Bus:
     """A bus that no profile describes. `name` is a SocketCAN name, fd:N or DRIVER:CHANNEL."""
+    if data_bitrate and not (bitrate and bitrate <= data_bitrate):
+        raise CanvhalError("--data-bitrate needs a --bitrate that is not above it")
     plain = Bus(
         name=name,
         interface="",
         driver="socketcan",
         bitrate=bitrate,
-        data_bitrate=None,
+        data_bitrate=data_bitrate,
         sample_point=None,
         data_sample_point=None,
-        fd=False,
+        fd=bool(data_bitrate),
         options={},
     )
     return on_interface(plain, name)
+
+
+def second_node(bus: Bus, name: str) -> Bus:
+    """Another interface on the same wires. It shares the bit timing, but not the options of the first one's adapter."""
+    return on_interface(bus | {"name": name, "driver": "socketcan", "options": {}}, name)

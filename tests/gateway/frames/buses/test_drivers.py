@@ -11,6 +11,7 @@ from can.interfaces.virtual import VirtualBus
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses.drivers import settings_for
 from canvhal.gateway.profile.compiler import compile_profile
+from canvhal.gateway.transmit.adapter import AdapterOutlet
 from tests.support.buses import described, opened
 
 FD = {"fd": True, "data_bitrate": 2000000}
@@ -40,6 +41,25 @@ def test_pcan_gets_its_fd_timing(library):
         quanta = 1 + given[f"{phase}_tseg1"] + given[f"{phase}_tseg2"]
         assert given["f_clock"] / given[f"{phase}_brp"] / quanta == bitrate
         assert (1 + given[f"{phase}_tseg1"]) / quanta == point
+
+
+def test_pcan_sends_a_whole_fd_frame(library):
+    library.WriteFD.return_value = basic.PCAN_ERROR_OK
+    with opened(described("pcan", "PCAN_USBBUS1", **FD), may_send=True) as live:
+        AdapterOutlet(live).put(0x123, bytes(range(64)), False, True)
+    frame = library.WriteFD.call_args.args[1]
+    assert (frame.ID, frame.DLC, bytes(frame.DATA)) == (0x123, 15, bytes(range(64)))
+
+
+@pytest.mark.parametrize(("driver", "cause"), [("vector", "classic"), ("ixxat", "classic"), ("gs_usb", "no CAN FD")])
+@pytest.mark.parametrize(("size", "is_marked"), [(8, True), (64, False)])
+def test_a_classic_adapter_is_given_no_fd_frame(monkeypatch, driver, cause, size, is_marked):
+    monkeypatch.setattr(can, "Bus", lambda *_, **__: VirtualBus("classic"))
+    with VirtualBus("classic") as wires, opened(described(driver), may_send=True) as live:
+        with pytest.raises(OSError, match=cause):
+            AdapterOutlet(live).put(0x123, bytes(size), False, is_marked)
+        AdapterOutlet(live).put(0x124, bytes(8), False, False)
+        assert wires.recv(30).arbitration_id == 0x124
 
 
 @pytest.mark.parametrize("bitrate", [33333, 83333, 200000, 250000])
