@@ -9,6 +9,8 @@ from canvhal.gateway.errors import CanvhalError, did_you_mean
 from canvhal.gateway.rule_specs import ReadingSpec, RuleSpec
 
 NEVER_NS = 2**62
+# The bitrate switches at the sample point, so on CAN FD all nodes must agree on it.
+FD_SAMPLE_POINT = 0.8
 
 
 class Bus(TypedDict):

@@ -18,9 +18,12 @@ class AdapterOutlet:
         self.is_blind = self._has_wires and bus.bus["driver"] not in ECHOING_DRIVERS
         self._device: object = None
         self._echoes_due = self._put_ns = 0
-        self._has_said_stuck = False
+        self._has_said_stuck = self._has_said_no_fd = False
 
     def put(self, frame_id: int, data: bytes, is_extended: bool, is_fd: bool) -> None:
+        if is_fd and self._bus.why_no_fd and not self._has_said_no_fd:  # a client learns only NOT_AVAILABLE
+            self._has_said_no_fd = True
+            log.warning("%s: no CAN FD frame is sent: %s", self._bus.bus["interface"], self._bus.why_no_fd)
         self.put_frame(Frame(0, 0, frame_id, data, EXTENDED * is_extended | FD * is_fd))
 
     def put_frame(self, frame: Frame) -> None:
@@ -31,7 +34,8 @@ class AdapterOutlet:
             raise OSError(errno.ENETDOWN, self._bus.problem)
         message = can.Message(
             arbitration_id=frame.id,
-            data=frame.data,
+            # As a controller pads it. slcan would send a length code with too few bytes.
+            data=frame.data.ljust(can.util.dlc2len(can.util.len2dlc(len(frame.data))), b"\0"),
             is_extended_id=bool(frame.flags & EXTENDED),
             is_remote_frame=bool(frame.flags & REMOTE),
             is_fd=bool(frame.flags & FD) or len(frame.data) > 8,

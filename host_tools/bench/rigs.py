@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from canvhal.gateway import system
 from canvhal.gateway.errors import CanvhalError
-from canvhal.gateway.frames.buses.opening import second_node
+from canvhal.gateway.frames.buses.opening import named_bus, second_node
 from canvhal.gateway.frames.pipeline import Pipeline
 from canvhal.gateway.frames.ring import Frame
 from canvhal.gateway.link import wire
@@ -94,18 +94,30 @@ class SimulatedRig:
         pass
 
 
+def _open_player(bus: Bus, interface: str, may_transmit: bool) -> Player:
+    try:
+        return Player(second_node(bus, interface), may_transmit)
+    except CanvhalError as error:
+        # On a desk, a classic adapter can play a car whose FD frames the profile does not use.
+        player = Player(named_bus(interface, bus["bitrate"]), may_transmit)
+        player.cautions = [f"only the profile's `bitrate` is set, as its whole timing fails: {error}", *player.cautions]
+        return player
+
+
 class RealRig:
     def __init__(self, buses: list[Bus], interfaces: list[str], endpoint: str, may_transmit: bool) -> None:
         """An interface is BUS=NAME, or just NAME for the first bus."""
         self.events: list[Event] = []
         self.heard: list[Frame] = []
+        self.cautions: list[str] = []
         self._bus_names = names = [bus["name"] for bus in buses]
         with ExitStack() as stack:
             self._buses = {}
             for name, _, interface in (each.rpartition("=") for each in interfaces):
                 if (name := name or names[0]) not in names:
                     raise CanvhalError(f"the profile has no bus '{name}', only {', '.join(names)}")
-                opened = Player(second_node(buses[names.index(name)], interface), may_transmit)
+                opened = _open_player(buses[names.index(name)], interface, may_transmit)
+                self.cautions += [f"{interface}: {each}" for each in opened.cautions]
                 self._buses[names.index(name)] = stack.enter_context(closing(opened))
             self._client = stack.enter_context(Client(endpoint))
             self.configs = self._client.wait_connected().configs

@@ -5,6 +5,7 @@ import typer
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.text import printable
+from canvhal.host_tools.terminal.console import say
 from canvhal.host_tools.terminal.options import InterfaceOption, OptionalProfileOption, positive
 
 
@@ -58,6 +59,8 @@ def command(
         rig: Rig
         if endpoint and interface:
             rig = RealRig(builder.plan["buses"], interface, endpoint, allow_transmit)
+            for caution in rig.cautions:
+                say(caution)
         else:
             rig = SimulatedRig(load_plan(profile or car_path), table.allow_transmit)
         checks = results[name] = []

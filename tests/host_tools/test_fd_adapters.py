@@ -4,8 +4,8 @@ import can
 import pytest
 
 from tests.support.cars import Car
-from tests.support.live import DBC, PROFILE
-from tests.support.slcan import mended_canable
+from tests.support.live import DBC, PROFILE, gateway_on_socket_pair
+from tests.support.slcan import Lawicel, mended_canable, stock_canable
 from tests.support.tools import canvhal, canvhal_running, wait_until
 
 DATA = bytes(range(12))
@@ -14,6 +14,7 @@ LINE = f"b1239{DATA.hex().upper()}"
 RATES = "--bitrate", 500000, "--data-bitrate", 5000000
 
 
+@pytest.mark.slow
 def test_record_takes_a_data_bitrate(tmp_path):
     log = tmp_path / "drive.log"
     with mended_canable(frame=LINE) as adapter:
@@ -25,23 +26,37 @@ def test_record_takes_a_data_bitrate(tmp_path):
     assert (first.arbitration_id, first.data, first.is_fd, first.bitrate_switch) == (0x123, DATA, True, True)
 
 
-def test_a_log_is_played_at_a_data_bitrate(tmp_path):
-    (log := tmp_path / "drive.log").write_text(f"(1.0) can0 123##1{DATA.hex()}\n")
+def play(folder, adapter, data, *options, status=0):
+    (log := folder / "drive.log").write_text(f"(1.0) can0 123##1{data.hex()}\n")
+    return canvhal("replay", log, "--onto", f"slcan:{adapter.path}", "--allow-transmit", *options, status=status)
+
+
+def test_a_log_is_played_at_a_data_bitrate_and_padded_to_a_legal_length(tmp_path):
     with mended_canable() as adapter:
-        canvhal("replay", log, "--onto", f"slcan:{adapter.path}", "--allow-transmit", *RATES)
+        play(tmp_path, adapter, DATA[:10], *RATES)
         wait_until(lambda: adapter.sent)
-        assert (adapter.sent, adapter.kilobits, adapter.data_megabits) == ([LINE], 500, 5)
+        assert (adapter.sent, adapter.kilobits, adapter.data_megabits) == ([LINE[:-4] + "0000"], 500, 5)
 
 
-def test_a_bench_s_adapter_takes_the_profile_s_bit_timing(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [Lawicel, lambda: stock_canable("canable-fw.git")])
+def test_a_classic_slcan_firmware_is_given_no_fd_frame(tmp_path, model):
+    with model() as adapter:
+        assert "it is a CAN FD frame" in play(tmp_path, adapter, DATA, "--bitrate", 500000, status=2).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "data_megabits"), [(mended_canable, 2), (Lawicel, None)])
+def test_a_bench_s_adapter_takes_as_much_of_the_profile_s_timing_as_it_can(tmp_path, short_tmp, model, data_megabits):
     profile = Car(tmp_path, DBC, "bitrate = 250000\ndata_bitrate = 2000000\n" + PROFILE).profile
-    scenario = tmp_path / "drive.toml"
-    scenario.write_text('format = 1\n[[step]]\nexpect = [{ property = "PERF_VEHICLE_SPEED", value = 0 }]\n')
-    with mended_canable() as adapter:
-        rig = "--interface", f"slcan:{adapter.path}", "--allow-transmit", "--endpoint", f"unix:{tmp_path}/none"
-        with canvhal_running("bench", scenario, "--profile", profile, *rig):
-            wait_until(lambda: adapter.openings)
-        assert (adapter.kilobits, adapter.data_megabits) == (250, 2)
+    scenario, link = tmp_path / "drive.toml", f"unix:{short_tmp}/link"
+    scenario.write_text('format = 1\n[[step]]\nexpect = [{ property = "GEAR_SELECTION", status = "UNAVAILABLE" }]\n')
+    with gateway_on_socket_pair(profile, "--serve", link), model() as adapter:
+        wait_until((short_tmp / "link").exists)
+        rig = "--interface", f"slcan:{adapter.path}", "--allow-transmit", "--endpoint", link
+        said = canvhal("bench", scenario, "--profile", profile, *rig).stderr
+        assert (adapter.openings, adapter.kilobits, adapter.data_megabits) == (["normal"], 250, data_megabits)
+    assert ("refuses its data bitrate" in said) == (model is Lawicel)
 
 
 @pytest.mark.parametrize("rates", [(), ("--bitrate", 1000000)])

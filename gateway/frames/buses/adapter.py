@@ -100,9 +100,12 @@ class PythonCanBus(LiveBus):
     def _start(self, device: Any) -> None:
         """Finds out whether it is as silent as was asked."""
         driver, is_asked = self.bus["driver"], self._settings.asks_for_silence
-        is_confirmed, doubt = False, "the adapter does not confirm it"
+        is_confirmed, doubt, cautions = False, "the adapter does not confirm it", self._settings.cautions
         if driver == "slcan":
             is_confirmed = device.start()
+            self.why_no_fd = device.why_no_fd
+            if self.why_no_fd and self.bus["fd"]:
+                cautions = [*cautions, f"{self.why_no_fd}, so only classic frames come"]
         elif is_asked and driver == "pcan":
             is_confirmed = _is_pcan_silent(device)
         elif is_asked and driver == "vector":
@@ -111,7 +114,7 @@ class PythonCanBus(LiveBus):
         is_in_doubt = is_asked and not is_confirmed
         self.listen_only = None if is_in_doubt or driver in WITHOUT_WIRES else is_confirmed
         caution = f"listen-only was asked for, but {doubt}. If it is not silent, a wrong bitrate disturbs the bus"
-        self._caution(self._settings.cautions + [caution] * is_in_doubt)
+        self._caution(cautions + [caution] * is_in_doubt)
 
     def _run(self) -> None:
         while not self._is_closed.is_set():

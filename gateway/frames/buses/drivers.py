@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from canvhal.gateway.errors import CanvhalError, did_you_mean
-from canvhal.gateway.plan import Bus
+from canvhal.gateway.plan import FD_SAMPLE_POINT, Bus
 
 WITHOUT_WIRES = ("virtual", "udp_multicast")
 # The drivers that hand a frame back once it has been on the bus.
@@ -24,6 +24,8 @@ _WITHOUT_FD = {
     *("canalystii", "cantact", "gs_usb", "iscan", "neousys"),
     *("nican", "robotell", "seeedstudio", "systec", "usb2can"),
 }
+# Their wire formats cannot say that a frame is CAN FD.
+_WITHOUT_FD_FLAG = ("serial", "socketcand")
 # Unless they are opened for CAN FD, these send such a frame as a classic one, cut it short, or overrun a buffer.
 _FD_BY_OPTION = ("etas", "ixxat", "kvaser", "nixnet", "pcan", "vector")
 # These never turn their channel into a number.
@@ -33,7 +35,7 @@ _CLOCKS = {"canalystii": 8, "cantact": 24, "kvaser": 16, "nixnet": 40, "pcan": 8
 _FD_CLOCKS = {"kvaser": 80, "nixnet": 40, "pcan": 80, "vector": 80}
 # A `timing` of ours would override the user's options that hold one of these.
 _OWN_TIMING = ("tseg", "sjw", "brp", "btr", "f_clock", "fd_bitrate", "timing")
-_USUAL_POINT, _USUAL_FD_POINT = 0.875, 0.8
+_USUAL_POINT = 0.875
 _POINT_TOLERANCE = 0.02
 
 
@@ -57,7 +59,7 @@ def _fd_timing(bus: Bus, bitrate: int, data_bitrate: int) -> tuple[dict[str, Any
     import can
 
     driver = bus["driver"]
-    point, data_point = bus.get("sample_point") or _USUAL_FD_POINT, bus.get("data_sample_point") or _USUAL_FD_POINT
+    point, data_point = bus.get("sample_point") or FD_SAMPLE_POINT, bus.get("data_sample_point") or FD_SAMPLE_POINT
     if driver == "ixxat":
         segments = _ixxat_segments("abr", bitrate, point) | _ixxat_segments("dbr", data_bitrate, data_point)
         return segments | {"ssp_dbr": segments["tseg1_dbr"]}, [point, data_point]
@@ -113,10 +115,10 @@ def _timing(bus: Bus, options: dict[str, Any], cautions: list[str]) -> dict[str,
 
 def why_no_fd(driver: str, settings: Settings) -> str:
     """Empty if the adapter may be given a CAN FD frame."""
-    if driver in _WITHOUT_FD:
+    if driver in _WITHOUT_FD or driver in _WITHOUT_FD_FLAG:
         return f"python-can has no CAN FD for {driver}"
     if driver in _FD_BY_OPTION and not settings.options.get("fd"):
-        return "the adapter is set to classic CAN. Give the profile's bus a `data_bitrate`, or --onto a --data-bitrate"
+        return "the adapter is set to classic CAN, as no data bitrate is given"
     return ""
 
 

@@ -5,7 +5,7 @@ from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses.adapter import PythonCanBus
 from canvhal.gateway.frames.buses.live_bus import LiveBus, Sink
 from canvhal.gateway.frames.buses.socketcan import SocketCanBus, Wanted
-from canvhal.gateway.plan import Bus
+from canvhal.gateway.plan import FD_SAMPLE_POINT, Bus
 
 # For slcan, in the commands that have no profile to hold an option.
 _MODES = {"listen_only=false": False, "listen_only=M1": "M1"}
@@ -42,14 +42,15 @@ def named_bus(name: str, bitrate: int | None, data_bitrate: int | None = None) -
     """A bus that no profile describes. `name` is a SocketCAN name, fd:N or DRIVER:CHANNEL."""
     if data_bitrate and not (bitrate and bitrate <= data_bitrate):
         raise CanvhalError("--data-bitrate needs a --bitrate that is not above it")
+    point = FD_SAMPLE_POINT if data_bitrate else None
     plain = Bus(
         name=name,
         interface="",
         driver="socketcan",
         bitrate=bitrate,
         data_bitrate=data_bitrate,
-        sample_point=None,
-        data_sample_point=None,
+        sample_point=point,
+        data_sample_point=point,
         fd=bool(data_bitrate),
         options={},
     )

@@ -59,6 +59,8 @@ class Slcan(slcanBus):
                 raise ValueError(f"slcan cannot be set to {rate} bit/s, only to {known}")
             self._settings += [codes[rate]] if rate else []
         self._is_fd = bool(options.get("fd"))
+        # Known after `start`. Empty for a firmware that has CAN FD, or may have it.
+        self.why_no_fd = ""
         super().__init__(channel, **options)
         with suppress(ValueError, NotImplementedError, AttributeError):  # not every port or system has it
             self.serialPortOrig.set_low_latency_mode(True)
@@ -132,10 +134,11 @@ class Slcan(slcanBus):
 
     def _check_canable(self, version: str) -> None:
         if re.search(_FIRST_CANABLE, version):
+            self.why_no_fd = "this CANable has no CAN FD"
             if "S9" in self._settings:
                 raise ValueError("this CANable cannot be set to 83300 bit/s")
             if self._is_fd and not self._silence:
-                raise ValueError("this CANable has no CAN FD, so it would destroy the bus's FD frames")
+                raise ValueError(f"{self.why_no_fd}, so it would destroy the bus's FD frames")
         if self._silence and self._silence != "M1" and re.search(_STOCK, version):
             raise ValueError(
                 "a CANable's stock slcan firmware cannot listen silently, so it stays closed. "
@@ -154,11 +157,16 @@ class Slcan(slcanBus):
         self._check_canable(version)
         if is_lawicel and "S7" in self._settings:
             raise ValueError("this adapter would run at 800000 bit/s when it is asked for 750000")
+        if is_lawicel and not self._is_fd:
+            self.why_no_fd = "the adapter is set to classic CAN, as no data bitrate is given"
         for setting in self._settings:
-            is_data = setting.startswith("Y")
-            # Without CAN FD, a silent adapter still gets the classic frames.
-            if self._order(setting, is_lawicel) == _REFUSED and not (is_data and self._silence):
-                raise ValueError(f"the adapter refuses its {'data ' * is_data}bitrate ({setting})")
+            if self._order(setting, is_lawicel) == _REFUSED:
+                is_data = setting.startswith("Y")
+                refusal = f"the adapter refuses its {'data ' * is_data}bitrate ({setting})"
+                # Without CAN FD, a silent adapter still gets the classic frames.
+                if not (is_data and self._silence):
+                    raise ValueError(refusal)
+                self.why_no_fd = refusal
         if self._silence and not (is_canable or self._silence == "M1"):
             answer = self._order("L", is_lawicel)
             if answer == _REFUSED:

@@ -8,15 +8,13 @@ from pydantic import Field
 from canvhal.gateway import code_pages
 from canvhal.gateway.database.findings import place_of
 from canvhal.gateway.database.loading import Buses, load_buses, only_bus
-from canvhal.gateway.plan import Bus, Remark
+from canvhal.gateway.plan import FD_SAMPLE_POINT, Bus, Remark
 from canvhal.gateway.profile.builder import Builder
 from canvhal.gateway.profile.document import Table
 from canvhal.gateway.profile.problems import KeyPath, Mistake
 from canvhal.gateway.profile.signals import OpenChoice
 
 MAX_BUSES = 16
-# The bitrate switches at the sample point, so on CAN FD all nodes must agree on it.
-FD_SAMPLE_POINT = 0.8
 
 Bitrate = Annotated[int, Field(ge=1000, le=20_000_000)]
 SamplePoint = Annotated[float, Field(ge=0.5, le=0.95)]

@@ -10,6 +10,7 @@ from can.interfaces.virtual import VirtualBus
 
 from canvhal.gateway.errors import CanvhalError
 from canvhal.gateway.frames.buses.drivers import settings_for
+from canvhal.gateway.frames.buses.opening import named_bus
 from canvhal.gateway.profile.compiler import compile_profile
 from canvhal.gateway.transmit.adapter import AdapterOutlet
 from tests.support.buses import described, opened
@@ -51,7 +52,10 @@ def test_pcan_sends_a_whole_fd_frame(library):
     assert (frame.ID, frame.DLC, bytes(frame.DATA)) == (0x123, 15, bytes(range(64)))
 
 
-@pytest.mark.parametrize(("driver", "cause"), [("vector", "classic"), ("ixxat", "classic"), ("gs_usb", "no CAN FD")])
+@pytest.mark.parametrize(
+    ("driver", "cause"),
+    [("vector", "classic"), ("ixxat", "classic"), ("gs_usb", "no CAN FD"), ("socketcand", "no CAN FD")],
+)
 @pytest.mark.parametrize(("size", "is_marked"), [(8, True), (64, False)])
 def test_a_classic_adapter_is_given_no_fd_frame(monkeypatch, driver, cause, size, is_marked):
     monkeypatch.setattr(can, "Bus", lambda *_, **__: VirtualBus("classic"))
@@ -60,6 +64,21 @@ def test_a_classic_adapter_is_given_no_fd_frame(monkeypatch, driver, cause, size
             AdapterOutlet(live).put(0x123, bytes(size), False, is_marked)
         AdapterOutlet(live).put(0x124, bytes(8), False, False)
         assert wires.recv(30).arbitration_id == 0x124
+
+
+def test_the_gateway_says_once_why_it_sends_no_fd_frame(library, caplog):
+    with opened(described("pcan", "PCAN_USBBUS1"), may_send=True) as live:
+        outlet = AdapterOutlet(live)
+        for _ in range(2):
+            with pytest.raises(OSError):
+                outlet.put(0x123, bytes(12), False, True)
+    assert caplog.text.count("no data bitrate is given") == 1
+    assert not library.Write.called
+
+
+def test_a_named_bus_warns_of_a_missed_sample_point():
+    (caution,) = settings_for(named_bus("pcan:PCAN_USBBUS1", 500000, 8000000), may_send=False).cautions
+    assert "a sample point of 0.8" in caution
 
 
 @pytest.mark.parametrize("bitrate", [33333, 83333, 200000, 250000])

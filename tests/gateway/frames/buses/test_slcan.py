@@ -51,6 +51,11 @@ def test_what_would_disturb_the_bus_stays_closed(model, settings, cause):
     assert adapter.openings == []
 
 
+def test_a_silent_adapter_without_fd_says_what_it_misses():
+    with on(Lawicel(), fd=True, data_bitrate=2000000) as live:
+        assert "the adapter refuses its data bitrate (Y2), so only classic frames come" in live.cautions
+
+
 def test_a_stock_canable_opens_once_the_user_lets_it_acknowledge():
     with on(adapter := stock_canable(), "?listen_only=false", fd=True, data_bitrate=5000000) as live:
         wait_until(lambda: live.heard_ns)
