@@ -98,10 +98,13 @@ class SocketCanBus(LiveBus):
             raise
         return raw
 
-    def maintain(self) -> None:
+    def _close_if_failed(self) -> None:
         if self._reader and (failure := lib.cv_reader_status_of(self._reader).failure):
             self.close()
             self._note(os.strerror(failure).lower())
+
+    def maintain(self) -> None:
+        self._close_if_failed()
         if not self._reader:
             try:
                 self._start(self._open_socket())
@@ -161,6 +164,7 @@ class SocketCanBus(LiveBus):
         }
 
     def health(self) -> dict[str, Any]:
+        self._close_if_failed()  # or it would pass for up until `maintain`
         health = super().health() | self._totals()
         if self._reader:
             status = lib.cv_reader_status_of(self._reader)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 from canvhal.gateway.frames.buses import netlink
+from tests.support.buses import described, opened
 from tests.support.cars import Car
 from tests.support.live import DBC, DRIVE, PARK, PROFILE, REVERSE, Watcher, repeating
 from tests.support.tools import canvhal, canvhal_running, wait_until
@@ -69,6 +70,17 @@ def test_an_interface_that_is_missing_goes_down_and_is_made_again(car, short_tmp
         sh("ip link add car0 type vcan")
         comes_back(1, REVERSE)
         sh("ip link delete car0")
+
+
+def test_a_bus_is_down_as_soon_as_its_reader_has_failed():
+    sh("ip link add car1 type vcan")
+    sh("ip link set car1 up")
+    with opened(described("socketcan", "car1")) as live:
+        sh("ip link set car1 down")
+        wait_until(lambda: live.status.failure)
+        health = live.health()
+    sh("ip link delete car1")
+    assert (health["state"], health["problem"]) == ("down", "network is down")
 
 
 def test_filters_fd_losses_clock_steps_and_silence_on_the_bus(car, short_tmp):
