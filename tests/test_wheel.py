@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from tests.support.tools import ROOT
+from tools.wheels import build_own_wheel
 
 OWN_TEST = """
 import sys
@@ -27,14 +27,7 @@ def test_both(canvhal_bench):
 
 @pytest.mark.slow
 def test_it_installs_one_name(tmp_path):
-    def build(kind, source):
-        script = f"from setuptools import build_meta; build_meta.build_{kind}({str(tmp_path)!r})"
-        subprocess.run([sys.executable, "-c", script], cwd=source, check=True, capture_output=True)
-
-    build("sdist", ROOT)
-    subprocess.run(["tar", "-xf", *tmp_path.glob("*.tar.gz")], cwd=tmp_path, check=True)
-    build("wheel", next(tmp_path.glob("canvhal-*/")))
-    with zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
+    with zipfile.ZipFile(build_own_wheel(tmp_path)) as wheel:
         assert {name.split("/")[0] for name in wheel.namelist() if ".dist-info/" not in name} == {"canvhal"}
         wheel.extractall(tmp_path / "installed")
 

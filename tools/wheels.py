@@ -12,6 +12,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
+from canvhal.gateway import system
 from tools.conda_python import ToolError, python_for, run
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -55,22 +56,24 @@ def compile_core(platform: str, package: Path) -> None:
         shutil.copy(made, package)
 
 
-def _unpack_own_wheel(scratch: Path) -> Path:
+def build_own_wheel(scratch: Path) -> Path:
     """By way of a source distribution, which leaves out what lies about in a checkout."""
     script = "import sys; from setuptools import build_meta; build_meta.build_{}(sys.argv[1])"
-    run(sys.executable, "-c", script.format("sdist"), scratch, folder=ROOT)
+    with (ROOT / "setup.py").open("rb") as file:
+        system.lock(file.fileno())  # setuptools stages it in the checkout, where two at once spoil each other
+        run(sys.executable, "-c", script.format("sdist"), scratch, folder=ROOT)
     run("tar", "-xf", *scratch.glob("*.tar.gz"), folder=scratch)
     run(sys.executable, "-c", script.format("wheel"), scratch, folder=next(scratch.glob("canvhal-*/")))
-    with zipfile.ZipFile(next(scratch.glob("*.whl"))) as wheel:
-        wheel.extractall(scratch / "tree")
-    return scratch / "tree"
+    return next(scratch.glob("*.whl"))
 
 
 def build_wheels(platforms: list[str], folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     wheels = []
     with tempfile.TemporaryDirectory() as scratch:
-        tree = _unpack_own_wheel(Path(scratch))
+        tree = Path(scratch, "tree")
+        with zipfile.ZipFile(build_own_wheel(Path(scratch))) as wheel:
+            wheel.extractall(tree)
         package, about = tree / "canvhal" / "gateway", next(tree.glob("*.dist-info")) / "WHEEL"
         untagged = [line for line in about.read_text().splitlines() if line and not line.startswith("Tag:")]
         for platform in platforms:
