@@ -79,6 +79,14 @@ with open(PATH, 'w') as file:
 with open(PATH) as file:
     assert file.read() == TEXT
 """
+# If Ctrl-C came before main.py took the request for the REPL, that request would keep the gateway from starting.
+_DROP_REPL_REQUEST = """
+import os
+try:
+    os.remove('/canvhal/repl')
+except OSError:
+    pass
+"""
 # A hello may hold a Ctrl-C, which must not keep the board from resetting.
 _RESET = "import machine, micropython, time; micropython.kbd_intr(-1); time.sleep_ms(100); machine.reset()"
 _COPY = """
@@ -139,7 +147,7 @@ class Installer:
             raise CanvhalError(f"{self._port}: the board answered {output[:80]!r}") from None
 
     def _reset(self) -> None:
-        self._mpremote("exec", "--no-follow", _RESET, timeout=20)
+        self._mpremote("exec", _DROP_REPL_REQUEST, "exec", "--no-follow", _RESET, timeout=20)
 
     def _hello(self, build: str) -> dict[str, Any] | None:
         deadline = system.monotonic() + _HELLO_TIMEOUT_S + 3 * self._loading_s

@@ -145,6 +145,20 @@ if 'SLOT = "b"' in open('/main.py').read():
 
 
 @pytest.mark.rp2040
+def test_a_ctrl_c_before_main_py_leaves_no_request_for_the_repl():
+    # Once, as when the Ctrl-C that follows the request meets the board while it starts.
+    interrupter = b"""
+import os
+if 'repl' in os.listdir('/canvhal'):
+    os.remove('/boot.py')
+    raise KeyboardInterrupt
+"""
+    old = with_files({"boot.py": interrupter}, image_of(OLD, baud=115200))
+    _, flash = run_flash(with_files(slot("b"), old), "-p", NEW)
+    assert not {"/boot.py", "/canvhal/repl"} & files_of(flash).keys()
+
+
+@pytest.mark.rp2040
 def test_too_large_is_refused_and_leaves_nothing_behind(tmp_path):
     signals = "".join(f' SG_ S{at} : 0|16@1+ (1,0) [0|65535] "" Car\n' for at in range(8))
     messages = "".join(f"BO_ {at} M{at}: 8 Car\n{signals}\n" for at in range(150))
