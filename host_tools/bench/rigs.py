@@ -95,11 +95,14 @@ class SimulatedRig:
 
 
 def _open_player(bus: Bus, interface: str, may_transmit: bool) -> Player:
+    timed, plain = second_node(bus, interface), named_bus(interface, bus["bitrate"])
     try:
-        return Player(second_node(bus, interface), may_transmit)
+        return Player(timed, may_transmit)
     except CanvhalError as error:
+        if plain == timed:
+            raise
         # On a desk, a classic adapter can play a car whose FD frames the profile does not use.
-        player = Player(named_bus(interface, bus["bitrate"]), may_transmit)
+        player = Player(plain, may_transmit)
         player.cautions = [f"only the profile's `bitrate` is set, as its whole timing fails: {error}", *player.cautions]
         return player
 
@@ -109,7 +112,6 @@ class RealRig:
         """An interface is BUS=NAME, or just NAME for the first bus."""
         self.events: list[Event] = []
         self.heard: list[Frame] = []
-        self.cautions: list[str] = []
         self._bus_names = names = [bus["name"] for bus in buses]
         with ExitStack() as stack:
             self._buses = {}
@@ -117,11 +119,14 @@ class RealRig:
                 if (name := name or names[0]) not in names:
                     raise CanvhalError(f"the profile has no bus '{name}', only {', '.join(names)}")
                 opened = _open_player(buses[names.index(name)], interface, may_transmit)
-                self.cautions += [f"{interface}: {each}" for each in opened.cautions]
                 self._buses[names.index(name)] = stack.enter_context(closing(opened))
             self._client = stack.enter_context(Client(endpoint))
             self.configs = self._client.wait_connected().configs
             self.close = stack.pop_all().close
+
+    @property
+    def cautions(self) -> list[str]:
+        return [f"{player.name}: {each}" for player in self._buses.values() for each in player.cautions]
 
     @property
     def now_ns(self) -> int:

@@ -46,7 +46,7 @@ class PythonCanBus(LiveBus):
         super().__init__(number, bus, sink)
         self._settings = settings_for(bus, may_send)
         self._caution(self._settings.cautions)
-        self.why_no_fd = why_no_fd(bus["driver"], self._settings)
+        self.why_no_fd = why_no_fd(bus["driver"], self._settings.options)
         self.device: can.BusABC | None = None
         # How many of its own frames the adapter has handed back, and when another node was last heard.
         self.echoes = self.heard_ns = 0

@@ -8,6 +8,7 @@ from canvhal.gateway.plan import FD_SAMPLE_POINT, Bus
 WITHOUT_WIRES = ("virtual", "udp_multicast")
 # The drivers that hand a frame back once it has been on the bus.
 ECHOING_DRIVERS = ("kvaser", "pcan", "vector")
+SET_TO_CLASSIC = "the adapter is set to classic CAN, as no data bitrate is given"
 
 # The option that silences each, and its value. Otherwise an adapter acknowledges frames and flags errors.
 _SILENT: dict[str, tuple[str, Any]] = {
@@ -113,12 +114,12 @@ def _timing(bus: Bus, options: dict[str, Any], cautions: list[str]) -> dict[str,
     return timing
 
 
-def why_no_fd(driver: str, settings: Settings) -> str:
+def why_no_fd(driver: str, options: dict[str, Any]) -> str:
     """Empty if the adapter may be given a CAN FD frame."""
     if driver in _WITHOUT_FD or driver in _WITHOUT_FD_FLAG:
         return f"python-can has no CAN FD for {driver}"
-    if driver in _FD_BY_OPTION and not settings.options.get("fd"):
-        return "the adapter is set to classic CAN, as no data bitrate is given"
+    if driver in _FD_BY_OPTION and not options.get("fd"):
+        return SET_TO_CLASSIC
     return ""
 
 
@@ -146,7 +147,7 @@ def settings_for(bus: Bus, may_send: bool) -> Settings:
             cause = f"`{key}` turns listen-only off" if key else f"python-can has no listen-only mode for {driver}"
             cautions.append(f"{cause}, so the adapter acknowledges frames, and disturbs the bus at a wrong bitrate")
         if options.get("fd") and driver in _WITHOUT_FD:
-            cause = f"python-can has no CAN FD for {driver}"
+            cause = why_no_fd(driver, options)
             if not is_silent:
                 raise CanvhalError(f"bus {bus['name']}: {cause}, so the adapter would destroy the bus's FD frames")
             cautions.append(f"{cause}, so only classic frames come")

@@ -16,6 +16,7 @@ from can.interfaces.slcan import slcanBus
 from can.util import CAN_FD_DLC
 
 from canvhal.gateway import system
+from canvhal.gateway.frames.buses.drivers import SET_TO_CLASSIC
 
 _ANSWER_S = 1.0
 _DONE, _REFUSED = "\r", "\a"
@@ -158,7 +159,7 @@ class Slcan(slcanBus):
         if is_lawicel and "S7" in self._settings:
             raise ValueError("this adapter would run at 800000 bit/s when it is asked for 750000")
         if is_lawicel and not self._is_fd:
-            self.why_no_fd = "the adapter is set to classic CAN, as no data bitrate is given"
+            self.why_no_fd = SET_TO_CLASSIC
         for setting in self._settings:
             if self._order(setting, is_lawicel) == _REFUSED:
                 is_data = setting.startswith("Y")
